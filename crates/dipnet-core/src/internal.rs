@@ -1,0 +1,12 @@
+//! Plumbing that dipnet's crates share. It is outside the compatibility promise.
+
+pub mod check;
+pub mod envelope;
+pub mod error;
+pub mod estimate;
+pub mod memory;
+pub mod persist;
+pub mod stats;
+pub mod wire;
+
+pub use crate::__impl_persist as impl_persist;

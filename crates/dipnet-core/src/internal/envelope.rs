@@ -1,0 +1,169 @@
+//! The frame around every saved summary: magic, kind, version, body length, body, checksum.
+
+use alloc::vec::Vec;
+
+use serde::{Deserialize, Serialize};
+use xxhash_rust::xxh3::xxh3_64;
+
+use super::{check, error, wire};
+use crate::{Error, ErrorKind};
+
+/// The first bytes of every saved file. The high byte keeps text from being taken for one.
+pub const MAGIC: [u8; 4] = *b"\x89DIP";
+/// The bytes before the body.
+pub const HEADER_BYTES: usize = 16;
+/// The bytes after the body.
+pub const CHECKSUM_BYTES: usize = 8;
+
+/// A kind of summary, and the version of its body that this release writes.
+#[derive(Clone, Copy, Debug)]
+pub struct Kind {
+    /// The high byte is the family, and the low byte the type within it. Never reused.
+    pub id: u16,
+    /// Counts from 1.
+    pub version: u16,
+    /// The type's name, for messages.
+    pub name: &'static str,
+}
+
+/// A frame whose length and checksum have been verified.
+#[derive(Clone, Copy, Debug)]
+pub struct Envelope<'a> {
+    /// The [`Kind::id`] of the body.
+    pub kind: u16,
+    /// The [`Kind::version`] of the body.
+    pub version: u16,
+    /// An encoded wire struct.
+    pub body: &'a [u8],
+}
+
+impl<'a> Envelope<'a> {
+    /// Verifies the magic, the length and the checksum.
+    pub fn parse(bytes: &'a [u8]) -> Result<Self, Error> {
+        if bytes.is_empty() || !MAGIC.starts_with(&bytes[..bytes.len().min(MAGIC.len())]) {
+            let why = if bytes.is_empty() {
+                "it is empty"
+            } else {
+                "it starts with other bytes"
+            };
+            return Err(error::new(
+                ErrorKind::Damaged,
+                format_args!("not a saved dipnet summary: {why}"),
+            ));
+        }
+        let cut_short = || error::damaged(format_args!("it is cut short at {} bytes", bytes.len()));
+        let (summed, checksum) = bytes.split_last_chunk().ok_or_else(cut_short)?;
+        let (header, body) = summed
+            .split_first_chunk::<HEADER_BYTES>()
+            .ok_or_else(cut_short)?;
+        let [
+            _,
+            _,
+            _,
+            _,
+            kind_low,
+            kind_high,
+            version_low,
+            version_high,
+            length @ ..,
+        ] = *header;
+
+        let (claimed, found) = (u64::from_le_bytes(length), body.len() as u64);
+        if claimed != found {
+            let fault = if claimed > found {
+                "it is cut short"
+            } else {
+                "bytes follow its end"
+            };
+            return Err(error::damaged(format_args!(
+                "{fault}: the body should have {claimed} bytes and has {found}"
+            )));
+        }
+        check::intact(
+            xxh3_64(summed) == u64::from_le_bytes(*checksum),
+            "the checksum does not match",
+        )?;
+        Ok(Self {
+            kind: u16::from_le_bytes([kind_low, kind_high]),
+            version: u16::from_le_bytes([version_low, version_high]),
+            body,
+        })
+    }
+
+    /// The frame's bytes, with a fresh length and checksum.
+    pub fn to_bytes(self) -> Vec<u8> {
+        frame(self.kind, self.version, self.body.len(), |out| {
+            out.extend_from_slice(self.body)
+        })
+    }
+}
+
+/// Encodes `wire` and frames it as the current version of `kind`.
+pub fn seal(kind: Kind, wire: &impl Serialize) -> Vec<u8> {
+    frame(kind.id, kind.version, wire::encoded_len(wire), |out| {
+        wire::encode(wire, out)
+    })
+}
+
+/// Checks length, checksum, kind and version, in that order, and decodes the body. The caller
+/// checks the invariants.
+pub fn open<'a, W: Deserialize<'a>>(kind: Kind, bytes: &'a [u8]) -> Result<W, Error> {
+    let Envelope {
+        kind: found,
+        version,
+        body,
+    } = Envelope::parse(bytes)?;
+    let name = kind.name;
+    if found != kind.id {
+        return Err(error::new(
+            ErrorKind::WrongType,
+            format_args!(
+                "expected a saved {name}, but found {} (kind {found:#06x})",
+                family(found)
+            ),
+        ));
+    }
+    check::intact(version != 0, "the version is 0")?;
+    if version != kind.version {
+        return Err(error::new(
+            ErrorKind::UnsupportedVersion,
+            format_args!(
+                "this {name} is saved in format version {version}, but this release of dipnet reads version {}",
+                kind.version
+            ),
+        ));
+    }
+    wire::decode(body)
+}
+
+fn frame(
+    kind: u16,
+    version: u16,
+    body_len: usize,
+    write_body: impl FnOnce(&mut Vec<u8>),
+) -> Vec<u8> {
+    let mut out = Vec::with_capacity(HEADER_BYTES + body_len + CHECKSUM_BYTES);
+    out.extend_from_slice(&MAGIC);
+    out.extend_from_slice(&kind.to_le_bytes());
+    out.extend_from_slice(&version.to_le_bytes());
+    wire::push_framed(&mut out, write_body);
+    let checksum = xxh3_64(&out);
+    out.extend_from_slice(&checksum.to_le_bytes());
+    out
+}
+
+fn family(kind: u16) -> &'static str {
+    match kind >> 8 {
+        0x02 => "a counter summary",
+        0x03 => "a linear sketch",
+        0x04 => "a distinct count",
+        0x05 => "a quantile summary",
+        0x06 => "a sampler",
+        0x07 => "a filter",
+        0x08 => "a window",
+        0x09 => "the state of a query",
+        0x0a => "a matrix sketch",
+        0x0b => "a model",
+        _ => "an unknown summary",
+    }
+}

@@ -1,0 +1,103 @@
+//! Turns a pair of conversions to and from a wire struct into `Persist` and serde's traits.
+
+pub use alloc::vec::Vec;
+use core::fmt;
+
+pub use serde;
+use serde::{
+    Deserializer,
+    de::{self, SeqAccess, Visitor},
+};
+
+use super::error;
+use crate::{Error, ErrorKind, Persist};
+
+/// Implements `Persist`, `Serialize` and `Deserialize` for a type with these private methods:
+///
+/// ```text
+/// fn to_wire(&self) -> Wire<'_>;
+/// fn from_wire(wire: Wire<'_>, secret: Option<[u8; 16]>) -> Result<Self, Error>;
+/// ```
+///
+/// Call it as `impl_persist!(KIND, CountMin)` or `impl_persist!(KIND, Reservoir<T>, T: Key)`.
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __impl_persist {
+    ($kind:expr, $summary:ty $(, $($generics:tt)+)?) => {
+        const _: () = {
+            use $crate::internal::{envelope, persist::{self, serde}};
+
+            impl<$($($generics)+)?> $crate::Persist for $summary {
+                fn to_bytes(&self) -> persist::Vec<u8> {
+                    envelope::seal($kind, &self.to_wire())
+                }
+                fn from_bytes(bytes: &[u8]) -> Result<Self, $crate::Error> {
+                    Self::from_wire(envelope::open($kind, bytes)?, None).map_err(persist::blame_file)
+                }
+                fn from_bytes_with_secret(bytes: &[u8], secret: [u8; 16]) -> Result<Self, $crate::Error> {
+                    Self::from_wire(envelope::open($kind, bytes)?, Some(secret)).map_err(persist::blame_file)
+                }
+            }
+
+            impl<$($($generics)+)?> serde::Serialize for $summary {
+                fn serialize<Out: serde::Serializer>(&self, serializer: Out) -> Result<Out::Ok, Out::Error> {
+                    serializer.serialize_bytes(&$crate::Persist::to_bytes(self))
+                }
+            }
+
+            impl<'de, $($($generics)+)?> serde::Deserialize<'de> for $summary {
+                fn deserialize<In: serde::Deserializer<'de>>(deserializer: In) -> Result<Self, In::Error> {
+                    persist::deserialize(deserializer)
+                }
+            }
+        };
+    };
+}
+
+/// Loaders reuse the checks of constructors and merges, but a value that fails them came from the
+/// file and not from the caller.
+pub fn blame_file(fault: Error) -> Error {
+    match fault.kind() {
+        ErrorKind::InvalidParameter | ErrorKind::InvalidInput | ErrorKind::Incompatible => {
+            error::damaged(fault)
+        }
+        _ => fault,
+    }
+}
+
+/// Opens a summary that is nested in another, with the secret that the outer one was given.
+pub fn open_nested<S: Persist>(bytes: &[u8], secret: Option<[u8; 16]>) -> Result<S, Error> {
+    match secret {
+        Some(secret) => S::from_bytes_with_secret(bytes, secret),
+        None => S::from_bytes(bytes),
+    }
+}
+
+/// Opens an envelope that a serde format carries as bytes or, like JSON, as a list of numbers.
+pub fn deserialize<'de, S: Persist, D: Deserializer<'de>>(deserializer: D) -> Result<S, D::Error> {
+    // Formats that read from a stream cap the length of the bytes that they only lend.
+    let bytes = deserializer.deserialize_byte_buf(AnyBytes)?;
+    S::from_bytes(&bytes).map_err(de::Error::custom)
+}
+
+struct AnyBytes;
+
+impl<'de> Visitor<'de> for AnyBytes {
+    type Value = Vec<u8>;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("the bytes of a saved dipnet summary")
+    }
+
+    fn visit_bytes<E>(self, bytes: &[u8]) -> Result<Vec<u8>, E> {
+        Ok(bytes.to_vec())
+    }
+
+    fn visit_byte_buf<E>(self, bytes: Vec<u8>) -> Result<Vec<u8>, E> {
+        Ok(bytes)
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(self, mut list: A) -> Result<Vec<u8>, A::Error> {
+        core::iter::from_fn(|| list.next_element().transpose()).collect()
+    }
+}

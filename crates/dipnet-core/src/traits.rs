@@ -1,0 +1,76 @@
+use alloc::vec::Vec;
+
+use crate::{Error, StreamModel};
+
+/// A summary that takes the items of a stream. Updates never panic.
+pub trait Update<T: ?Sized> {
+    /// Takes one occurrence of `item`.
+    fn update(&mut self, item: &T);
+
+    /// Leaves the same state as calling [`update`](Self::update) on each item. This is the tuned
+    /// path.
+    fn update_batch<'a>(&mut self, items: impl IntoIterator<Item = &'a T>)
+    where
+        T: 'a,
+        Self: Sized,
+    {
+        for item in items {
+            self.update(item);
+        }
+    }
+}
+
+/// A summary whose items may carry a weight.
+pub trait UpdateWeighted<T: ?Sized>: Update<T> {
+    /// The streams for which the summary's guarantee holds. It fixes the type of a weight.
+    type Model: StreamModel;
+
+    /// Adds `weight` to `item`'s total, in a time that does not grow with the weight.
+    fn update_weighted(&mut self, item: &T, weight: <Self::Model as StreamModel>::Weight);
+}
+
+/// A summary that can absorb another, built on another part of the stream.
+///
+/// Each type states its merge law: the result has the same state as one pass over both parts, the
+/// same error bound, or the same distribution.
+pub trait Merge {
+    /// Makes `self` a summary of both streams.
+    ///
+    /// # Errors
+    ///
+    /// [`ErrorKind::Incompatible`](crate::ErrorKind::Incompatible) if the shapes or the seeds do
+    /// not go together. `self` is then unchanged.
+    fn merge(&mut self, other: &Self) -> Result<(), Error>;
+}
+
+/// A summary that knows how much memory it holds.
+pub trait MemorySize {
+    /// The size of the value itself plus everything that it has allocated.
+    fn memory_bytes(&self) -> usize;
+}
+
+/// A summary that can be saved, and opened on any platform by this or any later release.
+///
+/// Saving, loading and going on equals never having stopped. These types also implement serde's
+/// `Serialize` and `Deserialize`, which carry the same bytes.
+pub trait Persist: Sized {
+    /// The summary as a self-describing, checksummed file.
+    fn to_bytes(&self) -> Vec<u8>;
+
+    /// Opens what [`to_bytes`](Self::to_bytes) wrote. The input need not be trusted: time and
+    /// memory are in proportion to its real length.
+    ///
+    /// # Errors
+    ///
+    /// If the bytes are damaged, hold another kind of summary, come from a later release, or need
+    /// a secret.
+    fn from_bytes(bytes: &[u8]) -> Result<Self, Error>;
+
+    /// Opens a summary that was built with `Seed::secret`, which [`from_bytes`](Self::from_bytes)
+    /// refuses. A summary that needs no secret opens as usual.
+    ///
+    /// # Errors
+    ///
+    /// As for `from_bytes`, or if `secret` is not the one that the summary was built with.
+    fn from_bytes_with_secret(bytes: &[u8], secret: [u8; 16]) -> Result<Self, Error>;
+}

@@ -1,0 +1,47 @@
+use dipnet_core::{
+    Confidence,
+    internal::estimate::{exact, failing_at_most, within},
+};
+
+#[test]
+fn only_a_certain_point_is_exact() {
+    assert!(exact(7).is_exact());
+    assert!(within(7, 7, 7, Confidence::Certain).is_exact());
+    assert!(!within(7, 7, 8, Confidence::Certain).is_exact());
+    assert!(!within(7, 7, 7, Confidence::AtLeast(0.99)).is_exact());
+}
+
+#[test]
+fn the_interval_is_closed_and_holds_the_value() {
+    let estimate = within(12, 7, 10, Confidence::Certain);
+    assert_eq!(estimate.value(), 10);
+    assert_eq!(
+        [6, 7, 10, 11].map(|n| estimate.contains(n)),
+        [false, true, true, false]
+    );
+}
+
+#[test]
+fn prints_the_interval_and_any_doubt() {
+    assert_eq!(exact(7).to_string(), "7");
+    assert_eq!(
+        within(9, 7, 10, Confidence::Certain).to_string(),
+        "9 in [7, 10]"
+    );
+    assert_eq!(
+        within(9, 7, 10, failing_at_most(0.01)).to_string(),
+        "9 in [7, 10] (at least 99% sure)"
+    );
+    let real = within(0.5, 0.25, 1.0, Confidence::Approximately(0.95));
+    assert_eq!(
+        format!("{real:.2}"),
+        "0.50 in [0.25, 1.00] (about 95% sure)"
+    );
+}
+
+#[test]
+fn tiny_doubt_never_becomes_certainty() {
+    let confidence = failing_at_most(1e-40);
+    assert!(confidence.probability() < 1.0);
+    assert_eq!(confidence.to_string(), "at least 99.9999% sure");
+}
