@@ -1,0 +1,33 @@
+//! Plumbing that dipnet's crates share. It is outside the compatibility promise.
+
+mod batch;
+mod random;
+mod saved_seed;
+
+pub use batch::{BATCH, for_each_batch};
+pub(crate) use random::Purpose;
+pub use random::{Random, table_hasher};
+pub use saved_seed::{SavedSeed, check_same_seed};
+
+pub use crate::{
+    families::{MAX_WIDTH, RowHash},
+    kernel::{Backend, cube, cubes, prefetch},
+};
+
+/// Signs as the rows of a sketch use them.
+pub mod sign {
+    use super::Random;
+    use crate::FourWiseSign;
+
+    /// The next member of the family from `random`.
+    pub fn draw(random: &mut Random) -> FourWiseSign {
+        FourWiseSign::draw(random)
+    }
+
+    /// 1 if `key` has the sign -1, and otherwise 0. `cube` is [`cube`](super::cube) of the key,
+    /// which all rows share.
+    #[inline(always)]
+    pub fn bit(sign: &FourWiseSign, key: u64, cube: u64) -> u64 {
+        sign.bit(key, cube)
+    }
+}

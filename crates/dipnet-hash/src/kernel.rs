@@ -1,0 +1,28 @@
+//! The one module with `unsafe`: running code on the CPU's widest vectors, and the instructions
+//! that the compiler does not find by itself.
+//!
+//! A kernel is plain, safe Rust that the compiler vectorises. [`Backend::run`] compiles it once for
+//! each instruction set. That is written out here, and not taken from a dispatch crate, so that
+//! tests and benchmarks can force each back end through a summary's public methods.
+
+#![allow(unsafe_code)]
+
+mod backend;
+mod carryless;
+
+pub use backend::Backend;
+pub use carryless::{cube, cubes};
+
+/// Starts loading `values[index]` into the cache. An `index` out of range is harmless.
+#[inline(always)]
+pub fn prefetch<T>(values: &[T], index: usize) {
+    let address = values.as_ptr().wrapping_add(index);
+    #[cfg(all(target_arch = "x86_64", target_feature = "sse"))]
+    // SAFETY: SSE is enabled, and a prefetch never faults, whatever the address.
+    unsafe {
+        use core::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        _mm_prefetch::<_MM_HINT_T0>(address.cast());
+    }
+    #[cfg(not(all(target_arch = "x86_64", target_feature = "sse")))]
+    let _ = address;
+}
