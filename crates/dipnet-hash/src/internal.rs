@@ -31,3 +31,21 @@ pub mod sign {
         sign.bit(key, cube)
     }
 }
+
+/// Re-exports what a summary crate's signatures mention, so that it can be someone's only
+/// dependency.
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __export_shared_items {
+    () => {
+        #[doc(no_inline)]
+        pub use dipnet_core::{
+            CashRegister, Confidence, Error, ErrorKind, Estimate, GeneralTurnstile, Key,
+            MemorySize, Merge, Persist, RealWeights, StreamModel, StrictTurnstile, Update,
+            UpdateWeighted,
+        };
+        #[doc(no_inline)]
+        pub use dipnet_hash::{Fingerprinter, Item, Seed, prelude};
+    };
+}
+pub use __export_shared_items as export_shared_items;

@@ -75,7 +75,8 @@ word_items!(u8, u16, u32, u64, usize => |value| (Class::Natural, value as u64));
 word_items!(i8, i16, i32, i64, isize => |value| {
     (if value < 0 { Class::Negative } else { Class::Natural }, value as u64)
 });
-word_items!(f32, f64 => |value| (Class::Float, canonical_bits(value.into())));
+word_items!(f32 => |value| (Class::Float, canonical_bits(value.into())));
+word_items!(f64 => |value| (Class::Float, canonical_bits(value)));
 word_items!(bool => |value| (Class::Bool, u64::from(value)));
 word_items!(char => |value| (Class::Char, u64::from(value)));
 word_items!(Ipv4Addr => |value| (Class::Ipv4, u64::from(value.to_bits())));

@@ -1,0 +1,29 @@
+//! Exact answers, computed the obvious way.
+
+use std::collections::BTreeMap;
+
+/// How often each item occurs.
+pub fn counts<T: Ord>(items: impl IntoIterator<Item = T>) -> BTreeMap<T, u64> {
+    let mut counts = BTreeMap::new();
+    for item in items {
+        *counts.entry(item).or_default() += 1;
+    }
+    counts
+}
+
+/// The sum of the `power`-th powers of the counts.
+pub fn moment<T>(counts: &BTreeMap<T, u64>, power: i32) -> f64 {
+    counts
+        .values()
+        .map(|&count| (count as f64).powi(power))
+        .sum()
+}
+
+/// The entropy of the counts, in bits.
+pub fn entropy<T>(counts: &BTreeMap<T, u64>) -> f64 {
+    let total = moment(counts, 1);
+    counts
+        .values()
+        .map(|&count| count as f64 / total * libm::log2(total / count as f64))
+        .sum()
+}
