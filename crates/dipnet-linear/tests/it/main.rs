@@ -1,0 +1,3 @@
+//! Tests of the linear sketches against exact counts.
+
+mod count_min;
