@@ -1,0 +1,12 @@
+//! One module for each family of summaries.
+
+mod count_min;
+
+use crate::Case;
+
+/// Every case, in the order of the table.
+pub fn all_cases() -> Vec<Case> {
+    let mut cases = Vec::new();
+    cases.extend(count_min::cases());
+    cases
+}
