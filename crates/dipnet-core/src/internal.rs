@@ -9,4 +9,4 @@ pub mod persist;
 pub mod stats;
 pub mod wire;
 
-pub use crate::__impl_persist as impl_persist;
+pub use crate::{__impl_persist as impl_persist, ranking::rules as ranking};

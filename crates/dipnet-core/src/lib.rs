@@ -11,6 +11,7 @@ mod error;
 mod estimate;
 mod key;
 mod model;
+mod ranking;
 mod traits;
 
 #[doc(hidden)]
@@ -20,4 +21,5 @@ pub use error::{Error, ErrorKind};
 pub use estimate::{Confidence, Estimate};
 pub use key::Key;
 pub use model::{CashRegister, GeneralTurnstile, RealWeights, StreamModel, StrictTurnstile};
+pub use ranking::Ranked;
 pub use traits::{MemorySize, Merge, Persist, Update, UpdateWeighted};

@@ -41,7 +41,7 @@ macro_rules! __export_shared_items {
         #[doc(no_inline)]
         pub use dipnet_core::{
             CashRegister, Confidence, Error, ErrorKind, Estimate, GeneralTurnstile, Key,
-            MemorySize, Merge, Persist, RealWeights, StreamModel, StrictTurnstile, Update,
+            MemorySize, Merge, Persist, Ranked, RealWeights, StreamModel, StrictTurnstile, Update,
             UpdateWeighted,
         };
         #[doc(no_inline)]

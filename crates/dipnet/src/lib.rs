@@ -15,7 +15,7 @@
 
 pub use dipnet_core::{
     CashRegister, Confidence, Error, ErrorKind, Estimate, GeneralTurnstile, Key, MemorySize, Merge,
-    Persist, RealWeights, StreamModel, StrictTurnstile, Update, UpdateWeighted,
+    Persist, Ranked, RealWeights, StreamModel, StrictTurnstile, Update, UpdateWeighted,
 };
 pub use dipnet_hash::{Fingerprinter, Item, Seed, prelude};
 

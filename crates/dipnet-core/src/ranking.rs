@@ -1,0 +1,176 @@
+use crate::Estimate;
+
+/// One row of a `top` or `heavy_hitters` answer: a key, its frequency, and what is sure about its
+/// place.
+///
+/// Rows come with the largest [`value`](Estimate::value) first, and ties in the ascending order of
+/// their keys. What a row calls certain follows from the intervals, so it is as sure as they are.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Ranked<K> {
+    key: K,
+    frequency: Estimate<u64>,
+    is_certain: bool,
+    is_rank_certain: bool,
+}
+
+impl<K> Ranked<K> {
+    /// The key.
+    pub fn key(&self) -> &K {
+        &self.key
+    }
+
+    /// The key, by value.
+    pub fn into_key(self) -> K {
+        self.key
+    }
+
+    /// The key's total weight.
+    pub fn frequency(&self) -> Estimate<u64> {
+        self.frequency
+    }
+
+    /// Whether exact counting would list this key too: it is certainly among the top n, or
+    /// certainly a heavy hitter. If not, it only possibly is.
+    pub fn is_certain(&self) -> bool {
+        self.is_certain
+    }
+
+    /// Whether ranking all keys by their exact counts, with ties in key order, would put this key
+    /// in this very place.
+    pub fn is_rank_certain(&self) -> bool {
+        self.is_rank_certain
+    }
+}
+
+/// Orders rows and marks what is certain.
+///
+/// `candidates` are different keys, in any order, and `others_at_most` bounds the frequency of
+/// every key that is not among them.
+pub mod rules {
+    use alloc::vec::Vec;
+    use core::{
+        cmp::{Ordering, Reverse},
+        ops::RangeInclusive,
+    };
+
+    use super::Ranked;
+    use crate::{Error, ErrorKind, Estimate, internal::error};
+
+    type Candidate<K> = (K, Estimate<u64>);
+
+    /// The first `n` candidates.
+    pub fn top<K: Ord>(
+        candidates: impl IntoIterator<Item = Candidate<K>>,
+        others_at_most: u64,
+        n: usize,
+    ) -> Vec<Ranked<K>> {
+        let mut listed: Vec<_> = candidates.into_iter().collect();
+        let mut unlisted = Vec::new();
+        if n < listed.len() {
+            listed.select_nth_unstable_by(n, row_order);
+            unlisted = listed.split_off(n);
+        }
+        rank(listed, &unlisted, others_at_most)
+    }
+
+    /// Every candidate that may have a share of at least `phi` of the total weight, which lies in
+    /// `total`.
+    ///
+    /// # Errors
+    ///
+    /// Unless `phi` is above 0 and at most 1, or if a key that is no candidate may have that share.
+    pub fn heavy_hitters<K: Ord>(
+        candidates: impl IntoIterator<Item = Candidate<K>>,
+        others_at_most: u64,
+        phi: f64,
+        total: RangeInclusive<u64>,
+    ) -> Result<Vec<Ranked<K>>, Error> {
+        if !(phi > 0.0 && phi <= 1.0) {
+            let phi = format_args!("{phi:?}");
+            return Err(error::parameter("phi", phi, "above 0 and at most 1"));
+        }
+        let (least_total, most_total) = total.into_inner();
+        // Dividing keeps 7 of 100 at a share of 0.07, though 0.07 × 100 rounds to more than 7.
+        let share = |count: u64, total: u64| count as f64 / total as f64;
+        if share(others_at_most, least_total) >= phi {
+            return Err(error::new(
+                ErrorKind::InvalidInput,
+                format_args!(
+                    "phi is {phi:?}, but must be above {:?}, the share that a key may have without \
+                     being held; use a larger phi or a smaller epsilon",
+                    share(others_at_most, least_total)
+                ),
+            ));
+        }
+        let (listed, unlisted): (Vec<_>, Vec<_>) = candidates
+            .into_iter()
+            .partition(|(_, frequency)| share(frequency.upper(), least_total) >= phi);
+        let mut rows = rank(listed, &unlisted, others_at_most);
+        for row in &mut rows {
+            row.is_certain =
+                most_total < u64::MAX && share(row.frequency.lower(), most_total) >= phi;
+        }
+        Ok(rows)
+    }
+
+    /// The same rows, owning their keys.
+    pub fn cloned<K: Clone>(rows: Vec<Ranked<&K>>) -> Vec<Ranked<K>> {
+        let clone = |row: Ranked<&K>| Ranked {
+            key: row.key.clone(),
+            frequency: row.frequency,
+            is_certain: row.is_certain,
+            is_rank_certain: row.is_rank_certain,
+        };
+        rows.into_iter().map(clone).collect()
+    }
+
+    fn row_order<K: Ord>(one: &Candidate<K>, other: &Candidate<K>) -> Ordering {
+        (other.1.value(), &one.0).cmp(&(one.1.value(), &other.0))
+    }
+
+    /// A place in the exact ranking: the greater comes first. An unknown key wins every tie.
+    type Standing<'a, K> = (u64, Reverse<Option<&'a K>>);
+
+    fn worst<K>((key, frequency): &Candidate<K>) -> Standing<'_, K> {
+        (frequency.lower(), Reverse(Some(key)))
+    }
+
+    fn best<K>((key, frequency): &Candidate<K>) -> Standing<'_, K> {
+        // An open end is beyond every count.
+        let key = (frequency.upper() < u64::MAX).then_some(key);
+        (frequency.upper(), Reverse(key))
+    }
+
+    /// Sorts `listed`. A row is certain if it is surely ahead of every key that is not listed.
+    fn rank<K: Ord>(
+        mut listed: Vec<Candidate<K>>,
+        unlisted: &[Candidate<K>],
+        others_at_most: u64,
+    ) -> Vec<Ranked<K>> {
+        listed.sort_unstable_by(row_order);
+        let best_unlisted = unlisted
+            .iter()
+            .map(best)
+            .fold((others_at_most, Reverse(None)), Ord::max);
+
+        let mut marks = alloc::vec![(false, false); listed.len()];
+        let mut best_below = best_unlisted;
+        for (row, mark) in listed.iter().zip(&mut marks).rev() {
+            *mark = (worst(row) > best_unlisted, worst(row) > best_below);
+            best_below = best_below.max(best(row));
+        }
+        let mut worst_above = None;
+        for (row, (_, is_rank_certain)) in listed.iter().zip(&mut marks) {
+            *is_rank_certain &= worst_above.is_none_or(|above| above > best(row));
+            worst_above = Some(worst_above.map_or(worst(row), |above| worst(row).min(above)));
+        }
+
+        let row = |((key, frequency), (is_certain, is_rank_certain))| Ranked {
+            key,
+            frequency,
+            is_certain,
+            is_rank_certain,
+        };
+        listed.into_iter().zip(marks).map(row).collect()
+    }
+}
