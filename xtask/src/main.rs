@@ -1,6 +1,7 @@
 //! `cargo xtask`: one module for each task.
 
 mod bench;
+mod experiments;
 
 use clap::Parser;
 
@@ -8,6 +9,8 @@ use clap::Parser;
 #[derive(Parser)]
 #[command(name = "cargo xtask", bin_name = "cargo xtask")]
 enum Task {
+    /// Test the error bounds against exact answers, and plot them
+    Experiments(experiments::Arguments),
     /// Time the library beside its peers, and print the ratios
     #[command(disable_help_flag = true)]
     Bench(bench::Arguments),
@@ -15,6 +18,7 @@ enum Task {
 
 fn main() -> anyhow::Result<()> {
     match Task::parse() {
+        Task::Experiments(arguments) => experiments::run(arguments),
         Task::Bench(arguments) => bench::run(arguments),
     }
 }
