@@ -3,3 +3,4 @@
 mod items;
 mod kernels;
 mod seeds;
+mod vectors;
