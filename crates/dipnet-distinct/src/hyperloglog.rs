@@ -1,0 +1,323 @@
+mod dense;
+mod sparse;
+
+use core::{fmt, ops::RangeInclusive};
+
+use dense::Registers;
+use dipnet_core::{
+    Error, Estimate, MemorySize, Merge, Update,
+    internal::{check, envelope::Kind, impl_persist, wire::Numbers},
+};
+use dipnet_hash::{
+    Fingerprinter, Item, Seed,
+    internal::{Backend, Random, SavedSeed, check_same_seed, for_each_batch},
+};
+use serde::{Deserialize, Serialize};
+use sparse::{Token, Tokens};
+
+use crate::interval;
+
+const KIND: Kind = Kind {
+    id: 0x0401,
+    version: 1,
+    name: "HyperLogLog",
+};
+
+const PRECISIONS: RangeInclusive<u8> = 4..=24;
+
+/// The relative standard error, times the square root of the number of registers.
+const ERROR_FACTOR: f64 = 1.04;
+
+/// How many different items have there been? The least memory for a given error.
+///
+/// ```
+/// use dipnet_distinct::{HyperLogLog, prelude::*};
+///
+/// let mut visitors = HyperLogLog::with_error(0.01, Seed::DEFAULT)?;
+/// visitors.update_batch(["ada", "grace", "ada"]);
+/// assert_eq!(visitors.distinct().to_string(), "2 in [2, 2] (about 99% sure)");
+///
+/// visitors.extend(0..1_000_000);
+/// assert!(visitors.distinct().contains(1_000_002));
+/// # Ok::<(), dipnet_distinct::Error>(())
+/// ```
+///
+/// # Guarantee
+///
+/// The relative [`standard_error`](Self::standard_error) is about 1.04/√2^precision for large
+/// counts, and less for smaller ones. The interval holds about 99% of the time or more, if
+/// fingerprints behave as random.
+///
+/// Up to 3/16 · 2^precision items, the sketch keeps 32 bits of each. It then miscounts only when two
+/// items share those bits, which one pair in 200 million does.
+///
+/// Items cannot be removed:
+///
+/// ```compile_fail,E0599
+/// # use dipnet_distinct::{HyperLogLog, prelude::*};
+/// # let mut visitors = HyperLogLog::with_precision(14, Seed::DEFAULT).unwrap();
+/// visitors.update_weighted("ada", -1);
+/// ```
+///
+/// # Cost
+///
+/// About 100 bytes, and 5 to 11 for each item until that reaches 2^precision bytes. Updates take
+/// amortised constant time, and a query constant time.
+///
+/// # Merging
+///
+/// Sketches of the same precision and seed merge to the same state as one pass, in any order. If
+/// the precisions differ, call [`reduce_precision`](Self::reduce_precision) on the finer one first.
+///
+/// # Source
+///
+/// Flajolet, Fusy, Gandouet and Meunier, "HyperLogLog: the analysis of a near-optimal cardinality
+/// estimation algorithm", 2007. The estimator is from Ertl, "New cardinality estimation algorithms
+/// for HyperLogLog sketches", 2017.
+#[derive(Clone, PartialEq, Eq)]
+pub struct HyperLogLog {
+    // The state is a function of the set of fingerprints alone: sparse just when they have at most
+    // `sparse::limit` different tokens. That rules out the martingale estimator, which is a little
+    // more accurate but depends on the order of arrival.
+    seed: Seed,
+    hasher: Fingerprinter,
+    precision: u8,
+    state: State,
+}
+
+#[derive(Clone, PartialEq, Eq)]
+enum State {
+    Sparse(Tokens),
+    Dense(Registers),
+}
+
+impl HyperLogLog {
+    /// The smallest sketch whose relative standard error is at most `standard_error`. Its intervals
+    /// reach about 2.6 times that far on each side.
+    ///
+    /// # Errors
+    ///
+    /// Unless `standard_error` is above 0 and below 1, or if it is under about 0.000254, which
+    /// would need a precision above 24.
+    pub fn with_error(standard_error: f64, seed: Seed) -> Result<Self, Error> {
+        let limit = 1 << PRECISIONS.end();
+        let registers = interval::size_for(standard_error, ERROR_FACTOR, "registers", limit)?;
+        let precision = registers.next_power_of_two().ilog2() as u8;
+        Self::with_precision(precision.max(*PRECISIONS.start()), seed)
+    }
+
+    /// A sketch that grows to 2^`precision` registers of one byte.
+    ///
+    /// # Errors
+    ///
+    /// Unless `precision` is from 4 to 24.
+    pub fn with_precision(precision: u8, seed: Seed) -> Result<Self, Error> {
+        Ok(Self {
+            seed,
+            precision: check::range("precision", precision, PRECISIONS)?,
+            hasher: Random::new(seed, KIND.id).fingerprinter(seed),
+            state: State::Sparse(Tokens::new()),
+        })
+    }
+
+    /// The number of different items so far.
+    #[inline]
+    pub fn distinct(&self) -> Estimate<u64> {
+        match &self.state {
+            State::Sparse(tokens) => tokens.distinct(),
+            State::Dense(registers) => registers.distinct(),
+        }
+    }
+
+    /// Shrinks the sketch to the state that it would have had with the lower `precision` from the
+    /// start. Each step halves its greatest size, and multiplies its error by √2.
+    ///
+    /// # Errors
+    ///
+    /// Unless `precision` is from 4 to the present precision. The sketch is then unchanged.
+    pub fn reduce_precision(&mut self, precision: u8) -> Result<(), Error> {
+        check::range("precision", precision, *PRECISIONS.start()..=self.precision)?;
+        match &self.state {
+            State::Sparse(tokens) if tokens.len() > sparse::limit(precision) => {
+                self.state = State::Dense(registers_of(tokens, precision));
+            }
+            State::Dense(registers) if precision < self.precision => {
+                self.state = State::Dense(registers.folded(precision));
+            }
+            _ => {}
+        }
+        self.precision = precision;
+        Ok(())
+    }
+
+    /// The base-2 logarithm of the number of registers.
+    pub fn precision(&self) -> u8 {
+        self.precision
+    }
+
+    /// The relative standard error of a large count: 1.04/√2^precision.
+    pub fn standard_error(&self) -> f64 {
+        ERROR_FACTOR / libm::sqrt(f64::from(1 << self.precision))
+    }
+
+    /// The seed that chose the hash function.
+    pub fn seed(&self) -> Seed {
+        self.seed
+    }
+
+    #[inline(always)]
+    fn insert(&mut self, fingerprint: u64) {
+        match &mut self.state {
+            State::Dense(registers) => registers.insert(fingerprint),
+            State::Sparse(tokens) if tokens.is_at_home(Token::of(fingerprint)) => {}
+            State::Sparse(_) => self.insert_token(Token::of(fingerprint)),
+        }
+    }
+
+    #[inline(never)]
+    fn insert_token(&mut self, token: Token) {
+        match &mut self.state {
+            State::Dense(registers) => registers.insert(token.fingerprint()),
+            State::Sparse(tokens) if tokens.len() < sparse::limit(self.precision) => {
+                tokens.insert(token);
+            }
+            State::Sparse(tokens) if tokens.contains(token) => {}
+            State::Sparse(tokens) => {
+                let mut registers = registers_of(tokens, self.precision);
+                registers.insert(token.fingerprint());
+                self.state = State::Dense(registers);
+            }
+        }
+    }
+
+    fn insert_batch(&mut self, backend: Backend, fingerprints: &mut [u64]) {
+        match &mut self.state {
+            State::Dense(registers) => registers.insert_batch(backend, fingerprints),
+            State::Sparse(tokens) => {
+                for &fingerprint in tokens.not_at_home(backend, fingerprints) {
+                    self.insert_token(Token::of(fingerprint));
+                }
+            }
+        }
+    }
+
+    fn to_wire(&self) -> Wire<'_> {
+        Wire {
+            seed: SavedSeed::new(self.seed),
+            precision: self.precision,
+            state: match &self.state {
+                State::Sparse(tokens) => StateWire::Sparse(Numbers::collect(tokens.sorted())),
+                State::Dense(registers) => StateWire::Dense(Numbers::new(registers.ranks())),
+            },
+        }
+    }
+
+    fn from_wire(wire: Wire<'_>, secret: Option<[u8; 16]>) -> Result<Self, Error> {
+        let mut sketch = Self::with_precision(wire.precision, wire.seed.open(secret)?)?;
+        sketch.state = match wire.state {
+            StateWire::Sparse(tokens) => {
+                State::Sparse(Tokens::load(&tokens.to_vec("tokens")?, wire.precision)?)
+            }
+            StateWire::Dense(ranks) => {
+                State::Dense(Registers::load(ranks.to_vec("registers")?, wire.precision)?)
+            }
+        };
+        Ok(sketch)
+    }
+}
+
+fn registers_of(tokens: &Tokens, precision: u8) -> Registers {
+    let mut registers = Registers::new(precision);
+    registers.extend(tokens.iter().map(Token::fingerprint));
+    registers
+}
+
+impl<T: Item + ?Sized> Update<T> for HyperLogLog {
+    #[inline]
+    fn update(&mut self, item: &T) {
+        self.insert(self.hasher.fingerprint(item));
+    }
+
+    fn update_batch<'a>(&mut self, items: impl IntoIterator<Item = &'a T>)
+    where
+        T: 'a,
+    {
+        self.extend(items);
+    }
+}
+
+impl<T: Item> Extend<T> for HyperLogLog {
+    fn extend<I: IntoIterator<Item = T>>(&mut self, items: I) {
+        let backend = Backend::current();
+        for_each_batch(self.hasher, backend, items, |fingerprints| {
+            self.insert_batch(backend, fingerprints);
+        });
+    }
+}
+
+impl Merge for HyperLogLog {
+    fn merge(&mut self, other: &Self) -> Result<(), Error> {
+        check::same("precision", self.precision, other.precision)?;
+        check_same_seed(self.seed, other.seed)?;
+        match (&mut self.state, &other.state) {
+            (State::Dense(ours), State::Dense(theirs)) => ours.merge(theirs),
+            (State::Dense(ours), State::Sparse(theirs)) => {
+                ours.extend(theirs.iter().map(Token::fingerprint));
+            }
+            (State::Sparse(ours), State::Dense(theirs)) => {
+                let mut registers = theirs.clone();
+                registers.extend(ours.iter().map(Token::fingerprint));
+                self.state = State::Dense(registers);
+            }
+            (State::Sparse(ours), State::Sparse(theirs)) => {
+                // Sized first: tokens that arrive in a table's order pile up in one that is too small.
+                let new = theirs.iter().filter(|&token| !ours.contains(token)).count();
+                if ours.len() + new <= sparse::limit(self.precision) {
+                    ours.reserve(ours.len() + new);
+                    theirs.iter().for_each(|token| ours.insert(token));
+                } else {
+                    let mut registers = registers_of(ours, self.precision);
+                    registers.extend(theirs.iter().map(Token::fingerprint));
+                    self.state = State::Dense(registers);
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+impl MemorySize for HyperLogLog {
+    fn memory_bytes(&self) -> usize {
+        size_of::<Self>()
+            + match &self.state {
+                State::Sparse(tokens) => tokens.heap_bytes(),
+                State::Dense(registers) => registers.ranks().len(),
+            }
+    }
+}
+
+impl fmt::Debug for HyperLogLog {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("HyperLogLog")
+            .field("precision", &self.precision)
+            .field("seed", &self.seed)
+            .field("distinct", &self.distinct().value())
+            .finish_non_exhaustive()
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+struct Wire<'a> {
+    seed: SavedSeed,
+    precision: u8,
+    #[serde(borrow)]
+    state: StateWire<'a>,
+}
+
+#[derive(Serialize, Deserialize)]
+enum StateWire<'a> {
+    Sparse(#[serde(borrow)] Numbers<'a, u32>),
+    Dense(#[serde(borrow)] Numbers<'a, u8>),
+}
+
+impl_persist!(KIND, HyperLogLog);

@@ -1,0 +1,4 @@
+//! Tests of the distinct counts against exact ones.
+
+mod accuracy;
+mod hyperloglog;
