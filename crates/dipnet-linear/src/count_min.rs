@@ -6,11 +6,14 @@ use dipnet_core::{
 };
 use dipnet_hash::{
     Item, Seed,
-    internal::{Backend, MAX_WIDTH, for_each_batch},
+    internal::{Backend, MAX_WIDTH},
 };
 use serde::{Deserialize, Serialize};
 
-use crate::table::{Table, TableWire};
+use crate::{
+    table::{Table, TableWire},
+    tally,
+};
 
 const KIND: Kind = Kind {
     id: 0x0301,
@@ -232,16 +235,17 @@ impl<T: Item + ?Sized> UpdateWeighted<T> for CountMin {
 impl<T: Item> Extend<T> for CountMin {
     fn extend<I: IntoIterator<Item = T>>(&mut self, items: I) {
         let backend = Backend::current();
-        for_each_batch(self.table.hasher(), backend, items, |fingerprints| {
-            self.table.increment_batch(backend, fingerprints);
-            self.total = self.total.saturating_add(fingerprints.len() as i128);
+        let (hasher, cost) = (self.table.hasher(), self.depth());
+        tally::for_each_batch(hasher, backend, cost, items, |batch| {
+            self.table.add_batch(backend, batch);
+            self.total = self.total.saturating_add(batch.weight().into());
         });
     }
 }
 
 impl Merge for CountMin {
     fn merge(&mut self, other: &Self) -> Result<(), Error> {
-        self.table.merge(&other.table)?;
+        self.table.combine(&other.table, u64::wrapping_add)?;
         self.total = self.total.saturating_add(other.total);
         Ok(())
     }

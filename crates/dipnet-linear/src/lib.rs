@@ -15,7 +15,11 @@
 extern crate alloc;
 
 mod count_min;
+mod count_sketch;
+mod median;
 mod table;
+mod tally;
 
 pub use count_min::CountMin;
+pub use count_sketch::CountSketch;
 dipnet_hash::internal::export_shared_items!();
