@@ -21,6 +21,7 @@ pub use dipnet_hash::{Fingerprinter, Item, Seed, prelude};
 
 // The families.
 pub use dipnet_distinct as distinct;
+pub use dipnet_filters as filters;
 pub use dipnet_hash as hash;
 pub use dipnet_linear as linear;
 

@@ -1,0 +1,27 @@
+//! Filters: sets in a few bits for each key. A filter always finds a key that it was given, and
+//! finds any other at a small, known rate.
+//!
+//! ```
+//! use dipnet_filters::{Bloom, prelude::*};
+//!
+//! let mut allowed = Bloom::with_rate(1000, 0.001, Seed::DEFAULT)?;
+//! allowed.update_batch(["ada@example.org", "alan@example.org"]);
+//! assert!(allowed.contains("ada@example.org"));
+//! assert!(!allowed.contains("spam@example.org"));
+//! # Ok::<(), dipnet_filters::Error>(())
+//! ```
+
+#![no_std]
+
+extern crate alloc;
+
+mod bit_array;
+mod bloom;
+mod occupancy;
+mod one_hash;
+mod scattered;
+pub mod sizing;
+
+pub use bloom::Bloom;
+pub use one_hash::OneHashFilter;
+dipnet_hash::internal::export_shared_items!();

@@ -1,0 +1,349 @@
+//! Bloom's layout: each key sets some bits anywhere in one array.
+//!
+//! Each hash has its own random odd multiplier. A position is the fingerprint times that, modulo
+//! 2⁶⁴, scaled to the array. So every position depends on all 64 bits, and the hashes are drawn
+//! independently. Double hashing would be no faster, and gives a filter of m bits only m² patterns,
+//! which puts a floor under a small filter's rate.
+
+use alloc::{boxed::Box, vec::Vec};
+use core::{array, iter};
+
+use dipnet_core::{
+    Error, Estimate,
+    internal::{check, estimate, wire::Bytes},
+};
+use dipnet_hash::{
+    Fingerprinter, Item, Seed,
+    internal::{BATCH, Backend, Random, SavedSeed, check_same_seed, for_each_batch, prefetch},
+};
+use serde::{Deserialize, Serialize};
+
+use crate::{
+    bit_array::{BitArray, MAX_BITS, scale, scale_narrow},
+    occupancy,
+    sizing::MAX_HASHES,
+};
+
+#[derive(Clone, PartialEq, Eq)]
+pub(crate) struct Scattered {
+    seed: Seed,
+    hasher: Fingerprinter,
+    multipliers: Box<[u64]>,
+    bits: u64,
+    array: BitArray,
+    /// Whether an intersection may have left bits that belong to no member.
+    has_stray_bits: bool,
+}
+
+impl Scattered {
+    /// An empty filter, whose hash functions are drawn for the summary kind `kind`. `what` names
+    /// the parameters that led to its size.
+    pub(crate) fn new(
+        kind: u16,
+        what: &str,
+        bits: u64,
+        hashes: u32,
+        seed: Seed,
+    ) -> Result<Self, Error> {
+        check_shape(bits, hashes)?;
+        let array = BitArray::new(what, bits)?;
+        Ok(Self::with_array(kind, bits, hashes, seed, array))
+    }
+
+    fn with_array(kind: u16, bits: u64, hashes: u32, seed: Seed, array: BitArray) -> Self {
+        let mut random = Random::new(seed, kind);
+        let hasher = random.fingerprinter(seed);
+        let multipliers = iter::repeat_with(|| random.next_u64() | 1);
+        Self {
+            seed,
+            hasher,
+            multipliers: multipliers.take(hashes as usize).collect(),
+            bits,
+            array,
+            has_stray_bits: false,
+        }
+    }
+
+    pub(crate) fn seed(&self) -> Seed {
+        self.seed
+    }
+
+    pub(crate) fn bits(&self) -> u64 {
+        self.bits
+    }
+
+    pub(crate) fn hashes(&self) -> u32 {
+        self.multipliers.len() as u32
+    }
+
+    /// Sets the bits of `item`, and tells whether any was clear.
+    #[inline]
+    pub(crate) fn insert<T: Item + ?Sized>(&mut self, item: &T) -> bool {
+        let fingerprint = self.hasher.fingerprint(item);
+        let words = self.array.chunks_mut();
+        let mut newly_set = 0;
+        for &multiplier in &self.multipliers {
+            let (index, mask) = split(position(fingerprint, multiplier, self.bits));
+            newly_set |= mask & !set(&mut words[index], mask);
+        }
+        newly_set != 0
+    }
+
+    #[inline]
+    pub(crate) fn contains<T: Item + ?Sized>(&self, item: &T) -> bool {
+        let fingerprint = self.hasher.fingerprint(item);
+        let words = self.array.chunks();
+        let is_set = |multiplier| {
+            let (index, mask) = split(position(fingerprint, multiplier, self.bits));
+            u64::from_le_bytes(words[index]) & mask != 0
+        };
+        self.multipliers.iter().copied().all(is_set)
+    }
+
+    pub(crate) fn extend<T: Item>(&mut self, items: impl IntoIterator<Item = T>) {
+        let backend = Backend::current();
+        for_each_batch(self.hasher, backend, items, |fingerprints| {
+            self.insert_batch(backend, fingerprints);
+        });
+    }
+
+    /// Goes hash by hash, so that positions are computed with vector instructions and many cache
+    /// misses are under way at once.
+    fn insert_batch(&mut self, backend: Backend, fingerprints: &[u64]) {
+        let is_cached = self.array.is_cached();
+        let words = self.array.chunks_mut();
+        let mut probes = Probes::new();
+        for &multiplier in &self.multipliers {
+            let (indices, masks) = probes.locate(backend, fingerprints, multiplier, self.bits);
+            if !is_cached {
+                indices.iter().for_each(|&index| prefetch(words, index));
+            }
+            for (&index, &mask) in indices.iter().zip(masks) {
+                set(&mut words[index], mask);
+            }
+        }
+    }
+
+    pub(crate) fn contains_batch<T: Item>(&self, items: impl IntoIterator<Item = T>) -> Vec<bool> {
+        let (backend, items) = (Backend::current(), items.into_iter());
+        let mut found = Vec::with_capacity(items.size_hint().0);
+        for_each_batch(self.hasher, backend, items, |fingerprints| {
+            let answers = self.find_batch(backend, fingerprints);
+            found.extend_from_slice(&answers[..fingerprints.len()]);
+        });
+        found
+    }
+
+    /// Goes hash by hash, and drops the keys that are ruled out without a branch on any of them.
+    /// An absent key costs about two probes.
+    fn find_batch(&self, backend: Backend, fingerprints: &mut [u64]) -> [bool; BATCH] {
+        let words = self.array.chunks();
+        let mut probes = Probes::new();
+        let mut places: [usize; BATCH] = array::from_fn(|place| place);
+        let mut left = fingerprints.len();
+        for &multiplier in &self.multipliers {
+            let (indices, masks) =
+                probes.locate(backend, &fingerprints[..left], multiplier, self.bits);
+            if !self.array.is_cached() {
+                indices.iter().for_each(|&index| prefetch(words, index));
+            }
+            left = 0;
+            for (at, (&index, &mask)) in indices.iter().zip(masks).enumerate() {
+                (fingerprints[left], places[left]) = (fingerprints[at], places[at]);
+                left += usize::from(u64::from_le_bytes(words[index]) & mask != 0);
+            }
+        }
+        let mut found = [false; BATCH];
+        places[..left].iter().for_each(|&place| found[place] = true);
+        found
+    }
+
+    pub(crate) fn false_positive_rate(&self) -> f64 {
+        let ones = self.array.count_ones();
+        let rate = libm::pow(ones as f64 / self.bits as f64, self.hashes().into());
+        occupancy::with_collisions(rate, self.bits, self.hashes(), ones)
+    }
+
+    pub(crate) fn distinct(&self) -> Estimate<u64> {
+        let keys = occupancy::keys(self.bits, self.hashes(), self.array.count_ones());
+        if self.has_stray_bits {
+            estimate::within(keys.value(), 0, keys.upper(), keys.confidence())
+        } else {
+            keys
+        }
+    }
+
+    pub(crate) fn union(&mut self, other: &Self) -> Result<(), Error> {
+        self.check_compatible(other)?;
+        self.array.union(&other.array);
+        self.has_stray_bits |= other.has_stray_bits;
+        Ok(())
+    }
+
+    pub(crate) fn intersect(&mut self, other: &Self) -> Result<(), Error> {
+        self.check_compatible(other)?;
+        self.array.intersect(&other.array);
+        self.has_stray_bits = true;
+        Ok(())
+    }
+
+    fn check_compatible(&self, other: &Self) -> Result<(), Error> {
+        check::same("bits", self.bits, other.bits)?;
+        check::same("hashes", self.hashes(), other.hashes())?;
+        check_same_seed(self.seed, other.seed)
+    }
+
+    pub(crate) fn clear(&mut self) {
+        self.array.clear();
+        self.has_stray_bits = false;
+    }
+
+    pub(crate) fn heap_bytes_for(bits: u64, hashes: u32) -> u64 {
+        8 * u64::from(hashes) + BitArray::heap_bytes_for(bits)
+    }
+
+    pub(crate) fn heap_bytes(&self) -> usize {
+        size_of_val(&*self.multipliers) + self.array.heap_bytes()
+    }
+
+    pub(crate) fn to_wire(&self) -> Wire<'_> {
+        Wire {
+            seed: SavedSeed::new(self.seed),
+            bits: self.bits,
+            hashes: self.hashes(),
+            has_stray_bits: self.has_stray_bits,
+            array: self.array.to_wire(),
+        }
+    }
+
+    pub(crate) fn from_wire(
+        kind: u16,
+        wire: Wire<'_>,
+        secret: Option<[u8; 16]>,
+    ) -> Result<Self, Error> {
+        let seed = wire.seed.open(secret)?;
+        check_shape(wire.bits, wire.hashes)?;
+        let bytes = &*wire.array.0;
+        check::intact(
+            bytes.len() as u64 == 8 * wire.bits.div_ceil(64),
+            "the array's length does not match bits",
+        )?;
+        let unused = wire.bits.wrapping_neg() % 64;
+        let last_word = bytes.last_chunk().copied().map_or(0, u64::from_le_bytes);
+        check::intact(
+            u64::from(last_word.leading_zeros()) >= unused,
+            "a bit is set past the end of the array",
+        )?;
+        let array = BitArray::copy_of(bytes)?;
+        Ok(Self {
+            has_stray_bits: wire.has_stray_bits,
+            ..Self::with_array(kind, wire.bits, wire.hashes, seed, array)
+        })
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Wire<'a> {
+    seed: SavedSeed,
+    bits: u64,
+    hashes: u32,
+    has_stray_bits: bool,
+    #[serde(borrow)]
+    array: Bytes<'a>,
+}
+
+fn check_shape(bits: u64, hashes: u32) -> Result<(), Error> {
+    check::range("bits", bits, 1..=MAX_BITS)?;
+    check::range("hashes", hashes, 1..=MAX_HASHES).map(drop)
+}
+
+#[inline(always)]
+fn position(fingerprint: u64, multiplier: u64, bits: u64) -> u64 {
+    scale(fingerprint.wrapping_mul(multiplier), bits)
+}
+
+/// The word that holds a position, and its bit there.
+#[inline(always)]
+fn split(position: u64) -> (usize, u64) {
+    ((position / 64) as usize, 1 << (position % 64))
+}
+
+/// Sets the bits of `mask`, and returns the word as it was.
+#[inline(always)]
+fn set(word: &mut [u8; 8], mask: u64) -> u64 {
+    let before = u64::from_le_bytes(*word);
+    *word = (before | mask).to_le_bytes();
+    before
+}
+
+/// Where one hash sends each key of a batch.
+struct Probes {
+    indices: [usize; BATCH],
+    masks: [u64; BATCH],
+}
+
+impl Probes {
+    fn new() -> Self {
+        Self {
+            indices: [0; BATCH],
+            masks: [0; BATCH],
+        }
+    }
+
+    fn locate(
+        &mut self,
+        backend: Backend,
+        fingerprints: &[u64],
+        multiplier: u64,
+        bits: u64,
+    ) -> (&[usize], &[u64]) {
+        let len = fingerprints.len();
+        let probes = self.indices.iter_mut().zip(&mut self.masks);
+        backend.run(
+            #[inline(always)]
+            move || match u32::try_from(bits) {
+                Ok(bits) => {
+                    for ((index, mask), fingerprint) in probes.zip(fingerprints) {
+                        let word = fingerprint.wrapping_mul(multiplier);
+                        (*index, *mask) = split(scale_narrow(word, bits));
+                    }
+                }
+                Err(_) => {
+                    for ((index, mask), &fingerprint) in probes.zip(fingerprints) {
+                        (*index, *mask) = split(position(fingerprint, multiplier, bits));
+                    }
+                }
+            },
+        );
+        (&self.indices[..len], &self.masks[..len])
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn positions_pass_32_bits_alike_on_every_back_end() {
+        let mut random = Random::new(Seed::DEFAULT, 0);
+        let multiplier = random.next_u64() | 1;
+        let fingerprints: Vec<u64> = (0..10_000).map(|_| random.next_u64()).collect();
+        let positions = |bits| {
+            fingerprints
+                .iter()
+                .map(move |&x| position(x, multiplier, bits))
+        };
+        let high = positions(1 << 33).filter(|&at| at >= 1 << 31).count();
+        assert!(high.abs_diff(7500) < 200, "{high}");
+
+        for backend in Backend::available() {
+            for bits in [1, 63, 1000, (1 << 32) - 1, 1 << 32, 1 << 33, MAX_BITS] {
+                let mut probes = Probes::new();
+                let (indices, masks) =
+                    probes.locate(backend, &fingerprints[..BATCH], multiplier, bits);
+                let found = indices.iter().copied().zip(masks.iter().copied());
+                assert!(found.eq(positions(bits).take(BATCH).map(split)));
+            }
+        }
+    }
+}

@@ -1,0 +1,3 @@
+//! The filters against exact oracles.
+
+mod bloom;
