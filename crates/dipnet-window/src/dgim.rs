@@ -1,0 +1,235 @@
+use dipnet_core::{
+    CashRegister, Error, Estimate, MemorySize, Update, UpdateWeighted,
+    internal::{envelope::Kind, impl_persist},
+};
+use serde::{Deserialize, Serialize};
+
+use crate::{
+    clock::{Clock, ClockWire, clock_methods, debug_by_accessors},
+    ones::{Ones, OnesWire, PerSize},
+};
+
+const KIND: Kind = Kind {
+    id: 0x0801,
+    version: 1,
+    name: "Dgim",
+};
+
+/// The most bits that a batch takes in one step.
+const CHUNK: usize = 4096;
+
+/// How many ones were there in the last k ticks?
+///
+/// ```
+/// use dipnet_window::{Dgim, prelude::*};
+///
+/// let mut ones = Dgim::with_buckets(16, 2)?;
+/// ones.update_batch(&[true; 10]);
+/// assert_eq!(ones.count().to_string(), "8 in [7, 10]");
+/// assert_eq!(ones.count_last(1)?.to_string(), "1");
+/// # Ok::<(), dipnet_window::Error>(())
+/// ```
+///
+/// # Guarantee
+///
+/// For every k up to the window, the interval holds the true count and is at most
+/// [`epsilon`](Self::epsilon) times that count wide. Counts below [`per_size`](Self::per_size) are
+/// exact.
+///
+/// # Cost
+///
+/// With r = `per_size` and n ones in the window, about r·log₂(n/r) + r buckets of 8 bytes: under
+/// 4 KiB for a billion ones at `epsilon` 0.1. A single one moves 2r buckets on average, and a
+/// weight of any size takes at most one pass over them. `update_batch` makes one such pass for
+/// thousands of bits. A query takes O(log n).
+///
+/// # Source
+///
+/// Datar, Gionis, Indyk and Motwani, "Maintaining stream statistics over sliding windows", 2002.
+#[derive(Clone, PartialEq, Eq)]
+pub struct Dgim {
+    clock: Clock,
+    per_size: PerSize,
+    ones: Ones,
+}
+
+impl Dgim {
+    /// A counter over `window` ticks, both ends of whose intervals are within a share `epsilon` of
+    /// the truth. It keeps up to ⌈1/`epsilon`⌉ + 1 buckets of each size.
+    ///
+    /// # Errors
+    ///
+    /// If `window` is 0, or unless `epsilon` is above 2⁻²⁴ and below 1.
+    pub fn with_error(window: u64, epsilon: f64) -> Result<Self, Error> {
+        Self::with_buckets(window, PerSize::for_error("epsilon", epsilon)?.get())
+    }
+
+    /// A counter over `window` ticks, with up to `per_size` buckets of each size.
+    ///
+    /// # Errors
+    ///
+    /// If `window` is 0, or unless `per_size` is from 2 to 2²⁴.
+    pub fn with_buckets(window: u64, per_size: usize) -> Result<Self, Error> {
+        Ok(Self {
+            clock: Clock::new(window)?,
+            per_size: PerSize::new(per_size)?,
+            ones: Ones::default(),
+        })
+    }
+
+    /// Takes `bit` at the given [tick](crate#time).
+    #[inline]
+    pub fn update_at(&mut self, tick: u64, bit: &bool) {
+        self.update_weighted_at(tick, bit, 1);
+    }
+
+    /// Takes `weight` copies of `bit`, all at the given [tick](crate#time).
+    #[inline]
+    pub fn update_weighted_at(&mut self, tick: u64, bit: &bool, weight: u64) {
+        let now = self.arrive(tick);
+        if *bit {
+            self.ones.add(now, weight, self.per_size);
+        }
+    }
+
+    /// The ones in the window.
+    #[inline]
+    pub fn count(&self) -> Estimate<u64> {
+        self.count_since(self.clock.start())
+    }
+
+    /// The ones in the `last` ticks.
+    ///
+    /// # Errors
+    ///
+    /// Unless `last` is from 1 to the window.
+    #[inline]
+    pub fn count_last(&self, last: u64) -> Result<Estimate<u64>, Error> {
+        Ok(self.count_since(self.clock.start_of(last)?))
+    }
+
+    /// The most that an interval's width can be, as a share of the true count: 1/(`per_size` − 1).
+    pub fn epsilon(&self) -> f64 {
+        self.per_size.epsilon()
+    }
+
+    /// The most buckets of one size.
+    pub fn per_size(&self) -> usize {
+        self.per_size.get()
+    }
+
+    /// The number of buckets held now.
+    pub fn buckets(&self) -> usize {
+        self.ones.buckets()
+    }
+
+    clock_methods!();
+
+    #[inline]
+    fn expire(&mut self) {
+        self.ones.expire(self.clock.start(), self.per_size);
+    }
+
+    #[inline]
+    fn count_since(&self, start: u64) -> Estimate<u64> {
+        self.ones.since(start, self.per_size).to_estimate()
+    }
+
+    /// Takes `len` bits, of which those at `places` are ones. A run of ones goes in at once if no
+    /// bucket can expire during it, and merges only put the oldest bucket's expiry off.
+    fn take_chunk(&mut self, len: usize, mut places: &[u16]) {
+        let before = self.now();
+        let tick_of = |place: u16| before.saturating_add(u64::from(place) + 1);
+        while let Some(&first) = places.first() {
+            self.advance_to(tick_of(first));
+            let oldest = self.ones.oldest_tick().unwrap_or(self.now());
+            let last_quiet = oldest.saturating_add(self.window() - 1);
+            // Looked at first, to spare short windows the search.
+            let run = match places.get(16) {
+                Some(&place) if tick_of(place) <= last_quiet => {
+                    places.partition_point(|&place| tick_of(place) <= last_quiet)
+                }
+                _ => 1,
+            };
+            self.ones.add_each(run as u64, self.per_size, |index| {
+                tick_of(places[index as usize])
+            });
+            places = &places[run..];
+        }
+        self.advance_to(before.saturating_add(len as u64));
+    }
+
+    fn to_wire(&self) -> Wire {
+        Wire {
+            clock: self.clock.to_wire(),
+            per_size: self.per_size.to_wire(),
+            ones: self.ones.to_wire(&self.clock, self.per_size),
+        }
+    }
+
+    fn from_wire(wire: Wire, _secret: Option<[u8; 16]>) -> Result<Self, Error> {
+        let clock = Clock::from_wire(wire.clock)?;
+        let per_size = PerSize::from_wire(wire.per_size)?;
+        Ok(Self {
+            clock,
+            per_size,
+            ones: Ones::from_wire(wire.ones, &clock, per_size)?,
+        })
+    }
+}
+
+impl Update<bool> for Dgim {
+    #[inline]
+    fn update(&mut self, bit: &bool) {
+        self.update_at(self.clock.next(), bit);
+    }
+
+    fn update_batch<'a>(&mut self, bits: impl IntoIterator<Item = &'a bool>) {
+        self.extend(bits.into_iter().copied());
+    }
+}
+
+impl UpdateWeighted<bool> for Dgim {
+    type Model = CashRegister;
+
+    /// Takes `weight` copies of `bit`, all at the next tick.
+    #[inline]
+    fn update_weighted(&mut self, bit: &bool, weight: u64) {
+        self.update_weighted_at(self.clock.next(), bit, weight);
+    }
+}
+
+impl Extend<bool> for Dgim {
+    fn extend<I: IntoIterator<Item = bool>>(&mut self, bits: I) {
+        let mut bits = bits.into_iter();
+        let mut places = [0; CHUNK];
+        loop {
+            // Every place is written and only those of ones are kept, so no branch reads a bit.
+            let (len, ones) = bits.by_ref().take(CHUNK).fold((0, 0), |(len, ones), bit| {
+                places[ones % CHUNK] = len as u16;
+                (len + 1, ones + usize::from(bit))
+            });
+            self.take_chunk(len, &places[..ones]);
+            if len < CHUNK {
+                return;
+            }
+        }
+    }
+}
+
+impl MemorySize for Dgim {
+    fn memory_bytes(&self) -> usize {
+        size_of::<Self>() + self.ones.heap_bytes()
+    }
+}
+
+debug_by_accessors!(Dgim: window, now, per_size, buckets);
+
+#[derive(Serialize, Deserialize)]
+struct Wire {
+    clock: ClockWire,
+    per_size: u32,
+    ones: OnesWire,
+}
+
+impl_persist!(KIND, Dgim);

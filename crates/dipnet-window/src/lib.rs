@@ -1,0 +1,53 @@
+//! Sliding windows: questions about the last N items, or the last T of time.
+//!
+//! # Time
+//!
+//! Every summary here has a clock that counts `u64` ticks from 0. A window of N holds the ticks in
+//! (now − N, now]. The unit is yours: items, seconds or nanoseconds.
+//!
+//! | Call | Effect |
+//! |---|---|
+//! | `update(&item)` | The item arrives one tick after now, so the window is the last N items |
+//! | `update_at(tick, &item)` | The item arrives at `tick`. Any number of items may share a tick |
+//! | `advance_to(tick)` | Time passes and nothing arrives. Call it before asking an idle summary |
+//! | `count()`, `sum()`, … | Asks about the whole window |
+//! | `count_last(k)`, `sum_last(k)`, … | Asks about the last k ticks, for any k from 1 to N |
+//!
+//! Time never runs backward. An item stamped before `now()` is taken as arriving now, and `late()`
+//! counts such items. The clock stops at `u64::MAX`, and later items share that tick.
+//!
+//! ```
+//! use dipnet_window::{Dgim, prelude::*};
+//!
+//! // Failures among the last 1,000 requests.
+//! let mut by_count = Dgim::with_error(1000, 0.1)?;
+//! by_count.update_batch(&[true, false, true]);
+//! assert_eq!(by_count.count().value(), 2);
+//!
+//! // Failures in the last 60 seconds.
+//! let mut by_time = Dgim::with_error(60, 0.1)?;
+//! by_time.update_at(1_700_000_000, &true);
+//! by_time.update_at(1_700_000_045, &true);
+//! by_time.advance_to(1_700_000_070);
+//! assert_eq!(by_time.count().value(), 1);
+//! # Ok::<(), dipnet_window::Error>(())
+//! ```
+
+#![no_std]
+
+extern crate alloc;
+
+mod bitwise_sum;
+mod clock;
+mod dgim;
+mod histogram;
+mod interval;
+mod ones;
+mod partials;
+mod sum;
+mod tally;
+
+pub use bitwise_sum::BitwiseSum;
+pub use dgim::Dgim;
+pub use sum::SlidingSum;
+dipnet_hash::internal::export_shared_items!();
