@@ -22,6 +22,7 @@ pub use dipnet_hash::{Fingerprinter, Item, Seed, prelude};
 // The families.
 pub use dipnet_distinct as distinct;
 pub use dipnet_filters as filters;
+pub use dipnet_counters as counters;
 pub use dipnet_hash as hash;
 pub use dipnet_linear as linear;
 pub use dipnet_sampling as sampling;

@@ -1,0 +1,176 @@
+mod smallest;
+
+use alloc::borrow::ToOwned;
+use core::borrow::Borrow;
+
+use dipnet_core::{
+    Error, Key, MemorySize, Merge,
+    internal::{check, envelope::Kind, impl_persist},
+};
+use dipnet_hash::Item;
+use smallest::Smallest;
+
+use crate::{
+    summary::counter_summary,
+    table::{End, MAX_CAPACITY, Table, Wire},
+};
+
+const KIND: Kind = Kind {
+    id: 0x0203,
+    version: 1,
+    name: "SpaceSaving",
+};
+
+/// Which keys are most frequent? It holds a fixed number of them, and its counts are never too low.
+///
+/// ```
+/// use dipnet_counters::{SpaceSaving, prelude::*};
+///
+/// let mut sales = SpaceSaving::<String>::with_capacity(3)?;
+/// for (product, units) in [("tea", 10), ("jam", 8), ("oil", 5), ("rye", 4)] {
+///     sales.update_weighted(product, units);
+/// }
+///
+/// let top = sales.top(2);
+/// assert_eq!(top[0].key(), "tea");
+/// assert!(top[0].is_rank_certain());
+/// // Rye took over oil's counter, so it is only possibly second.
+/// assert_eq!(top[1].frequency().to_string(), "9 in [4, 9]");
+/// assert!(!top[1].is_certain());
+/// # Ok::<(), dipnet_counters::Error>(())
+/// ```
+///
+/// It takes arrivals only, so a deletion does not compile:
+///
+/// ```compile_fail,E0600
+/// # use dipnet_counters::{SpaceSaving, prelude::*};
+/// let mut sales = SpaceSaving::<String>::with_capacity(3).unwrap();
+/// sales.update_weighted("tea", -1);
+/// ```
+///
+/// # Guarantee
+///
+/// With m the [`total`](Self::total) weight and k the [`capacity`](Self::capacity), a key's
+/// estimate is never below its true frequency, and at most m/k above it. Every key of more than
+/// that weight is held. This holds for any stream.
+///
+/// # Cost
+///
+/// Up to k keys, allocated as they come, each with 24 bytes of counts and 11 to 23 of index. An
+/// update takes constant time, amortised. With weights it may take O(log k), and 16 more bytes a
+/// key. It copies the key only to admit it, usually into the allocation of the evicted one.
+///
+/// # Merging
+///
+/// Summaries of the same capacity merge to the same error bound as one pass, in any order.
+///
+/// # Source
+///
+/// Metwally, Agrawal and El Abbadi, "Efficient computation of frequent and top-k elements in data
+/// streams", 2005.
+#[derive(Clone)]
+pub struct SpaceSaving<K> {
+    // The counters add up to at most m, and the floor is the last one evicted, which was the
+    // smallest of k. In a merge, any k keys have bounds that add up to at most m on each side,
+    // since the floor is below every counter. So the largest k sums keep the bound.
+    table: Table<K>,
+    capacity: usize,
+    smallest: Smallest,
+}
+
+impl<K> SpaceSaving<K> {
+    /// A summary whose estimates are too high by at most `epsilon` times the total weight. Its
+    /// capacity is ⌈1/`epsilon`⌉.
+    ///
+    /// # Errors
+    ///
+    /// Unless `epsilon` is above 0 and below 1, or if the capacity would be above 2²⁹.
+    pub fn with_error(epsilon: f64) -> Result<Self, Error> {
+        check::fraction("epsilon", epsilon)?;
+        let counters = 1.0 / epsilon;
+        Self::with_capacity(check::size_for(
+            "epsilon",
+            epsilon,
+            counters,
+            "counters",
+            MAX_CAPACITY,
+        )?)
+    }
+
+    /// A summary that holds up to `counters` keys.
+    ///
+    /// # Errors
+    ///
+    /// Unless `counters` is from 1 to 2²⁹.
+    pub fn with_capacity(counters: usize) -> Result<Self, Error> {
+        let capacity = check::range("capacity", counters, 1..=MAX_CAPACITY)?;
+        Ok(Self {
+            table: Table::new(capacity),
+            capacity,
+            smallest: Smallest::default(),
+        })
+    }
+
+    /// The most keys that are held.
+    pub fn capacity(&self) -> usize {
+        self.capacity
+    }
+
+    /// The error bound, as a share of the total weight: 1/capacity.
+    pub fn epsilon(&self) -> f64 {
+        1.0 / self.capacity as f64
+    }
+
+    #[inline(always)]
+    fn add<Q>(&mut self, hash: u64, item: &Q, weight: u64)
+    where
+        K: Borrow<Q>,
+        Q: Eq + ToOwned<Owned = K> + ?Sized,
+    {
+        self.smallest.count_update();
+        if self.table.add_if_held(hash, item, weight) {
+            return;
+        }
+        if self.table.is_full() {
+            let at = self.smallest.find(self.table.held());
+            self.table.replace(at, hash, item, weight);
+        } else {
+            self.table.admit(hash, item, weight);
+        }
+    }
+}
+
+counter_summary!(SpaceSaving, End::Upper);
+
+impl<K: Clone + Eq> Merge for SpaceSaving<K> {
+    fn merge(&mut self, other: &Self) -> Result<(), Error> {
+        check::same("capacity", self.capacity, other.capacity)?;
+        self.table.merge(&other.table, self.capacity);
+        self.smallest = Smallest::default();
+        Ok(())
+    }
+}
+
+impl<K: Key> MemorySize for SpaceSaving<K> {
+    fn memory_bytes(&self) -> usize {
+        size_of::<Self>() + self.table.heap_bytes() + self.smallest.heap_bytes()
+    }
+}
+
+impl<K: Key + Item + Eq> SpaceSaving<K> {
+    fn to_wire(&self) -> Wire<'_> {
+        self.table.to_wire(self.capacity)
+    }
+
+    fn from_wire(wire: Wire<'_>, _secret: Option<[u8; 16]>) -> Result<Self, Error> {
+        let mut summary = Self::with_capacity(wire.capacity()?)?;
+        summary.table.load(&wire, summary.capacity)?;
+        check::intact(
+            summary.table.floor == 0 || summary.table.is_full(),
+            "the floor is above 0 though counters are free",
+        )?;
+        Ok(summary)
+    }
+}
+
+impl_persist!(KIND, SpaceSaving<K>, K: Key + Item + Eq);

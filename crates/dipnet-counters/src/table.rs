@@ -1,0 +1,393 @@
+//! The counters that Misra-Gries and Space-Saving share. The two differ only in whom they evict.
+//!
+//! A counter holds an upper bound on its key's weight, and the `floor` is one for every key that is
+//! not held. A key that is admitted starts from the floor and remembers that as its `error`, so
+//! `upper - error` is the weight seen since. The floor never falls, and no counter is below it.
+//!
+//! The order of the counters follows from the stream alone. Only the index depends on the hasher.
+
+use alloc::{borrow::ToOwned, vec::Vec};
+use core::{borrow::Borrow, mem::needs_drop};
+
+use dipnet_core::{
+    Confidence, Error, Estimate, Key,
+    internal::{
+        check, estimate, memory,
+        wire::{self, Keys, Numbers},
+    },
+};
+use dipnet_hash::{Fingerprinter, Item, internal::table_hasher};
+use hashbrown::HashTable;
+use serde::{Deserialize, Serialize};
+
+/// A merge briefly holds four times this many counters, whose positions must fit 32 bits.
+pub(crate) const MAX_CAPACITY: usize = 1 << 29;
+
+#[derive(Clone)]
+pub(crate) struct Counter<K> {
+    key: K,
+    hash: u64,
+    pub(crate) upper: u64,
+    error: u64,
+}
+
+/// The end of its interval that a summary gives as the value.
+#[derive(Clone, Copy)]
+pub(crate) enum End {
+    Lower,
+    Upper,
+}
+
+impl End {
+    /// The interval from `upper - error` to `upper`. A saturated one is never exact.
+    #[inline]
+    pub(crate) fn estimate(self, upper: u64, error: u64) -> Estimate<u64> {
+        let lower = (upper - error).min(u64::MAX - 1);
+        let value = match self {
+            Self::Lower => lower,
+            Self::Upper => upper,
+        };
+        estimate::within(value, lower, upper, Confidence::Certain)
+    }
+}
+
+#[derive(Clone)]
+pub(crate) struct Table<K> {
+    /// The first `len` are held. The rest were evicted, and stay so that their keys can be reused.
+    counters: Vec<Counter<K>>,
+    len: usize,
+    /// The most counters that may be held.
+    slots: usize,
+    index: HashTable<u32>,
+    pub(crate) hasher: Fingerprinter,
+    pub(crate) floor: u64,
+    pub(crate) total: u64,
+}
+
+impl<K> Table<K> {
+    pub(crate) fn new(slots: usize) -> Self {
+        Self {
+            counters: Vec::new(),
+            len: 0,
+            slots,
+            index: HashTable::new(),
+            hasher: table_hasher(),
+            floor: 0,
+            total: 0,
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn held(&self) -> &[Counter<K>] {
+        &self.counters[..self.len]
+    }
+
+    #[inline(always)]
+    pub(crate) fn is_full(&self) -> bool {
+        self.len == self.slots
+    }
+
+    pub(crate) fn iter(&self, end: End) -> impl ExactSizeIterator<Item = (&K, Estimate<u64>)> {
+        let held = self.held().iter();
+        held.map(move |counter| (&counter.key, end.estimate(counter.upper, counter.error)))
+    }
+
+    #[inline(always)]
+    fn position<Q: Eq + ?Sized>(&self, hash: u64, item: &Q) -> Option<usize>
+    where
+        K: Borrow<Q>,
+    {
+        let is_item = |&at: &u32| self.counters[at as usize].key.borrow() == item;
+        self.index.find(hash, is_item).map(|&at| at as usize)
+    }
+
+    #[inline]
+    pub(crate) fn frequency<Q: Item + Eq + ?Sized>(&self, item: &Q, end: End) -> Estimate<u64>
+    where
+        K: Borrow<Q>,
+    {
+        let (upper, error) = self.bounds(self.hasher.fingerprint(item), item);
+        end.estimate(upper, error)
+    }
+
+    pub(crate) fn holds(&self, key: &K) -> bool
+    where
+        K: Item + Eq,
+    {
+        self.position(self.hasher.fingerprint(key), key).is_some()
+    }
+
+    /// The `upper` and `error` of any key.
+    #[inline(always)]
+    fn bounds<Q: Eq + ?Sized>(&self, hash: u64, item: &Q) -> (u64, u64)
+    where
+        K: Borrow<Q>,
+    {
+        match self.position(hash, item) {
+            Some(at) => (self.counters[at].upper, self.counters[at].error),
+            None => (self.floor, self.floor),
+        }
+    }
+
+    /// Adds `weight` to the total and, if it is held, to `item`. Returns whether it is.
+    #[inline(always)]
+    pub(crate) fn add_if_held<Q: Eq + ?Sized>(&mut self, hash: u64, item: &Q, weight: u64) -> bool
+    where
+        K: Borrow<Q>,
+    {
+        self.total = self.total.saturating_add(weight);
+        let Some(at) = self.position(hash, item) else {
+            return false;
+        };
+        let upper = &mut self.counters[at].upper;
+        *upper = upper.saturating_add(weight);
+        true
+    }
+
+    /// Gives `item`, which is not held, a free slot.
+    #[inline(always)]
+    pub(crate) fn admit<Q>(&mut self, hash: u64, item: &Q, weight: u64)
+    where
+        K: Borrow<Q>,
+        Q: ToOwned<Owned = K> + ?Sized,
+    {
+        if self.len < self.counters.len() {
+            self.overwrite(self.len, hash, item, weight);
+            self.len += 1;
+        } else {
+            self.push(Counter {
+                key: item.to_owned(),
+                hash,
+                upper: self.floor.saturating_add(weight),
+                error: self.floor,
+            });
+        }
+    }
+
+    /// Gives `item`, which is not held, the slot `at` of a smallest counter.
+    #[inline(always)]
+    pub(crate) fn replace<Q>(&mut self, at: usize, hash: u64, item: &Q, weight: u64)
+    where
+        K: Borrow<Q>,
+        Q: ToOwned<Owned = K> + ?Sized,
+    {
+        let evicted = &self.counters[at];
+        self.floor = evicted.upper;
+        if let Ok(entry) = self
+            .index
+            .find_entry(evicted.hash, |&held| held as usize == at)
+        {
+            entry.remove();
+        }
+        self.overwrite(at, hash, item, weight);
+    }
+
+    #[inline(always)]
+    fn overwrite<Q>(&mut self, at: usize, hash: u64, item: &Q, weight: u64)
+    where
+        K: Borrow<Q>,
+        Q: ToOwned<Owned = K> + ?Sized,
+    {
+        let counter = &mut self.counters[at];
+        // One admission in 32, scattered by the total, lets go of the evicted key's allocation.
+        // Otherwise every slot would in time hold room for the stream's longest key.
+        if needs_drop::<K>() && self.total.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 59 == 0 {
+            counter.key = item.to_owned();
+        } else {
+            item.clone_into(&mut counter.key);
+        }
+        counter.hash = hash;
+        counter.upper = self.floor.saturating_add(weight);
+        counter.error = self.floor;
+        self.link(at);
+    }
+
+    /// Appends a counter to a table that keeps no evicted ones.
+    #[inline(never)]
+    fn push(&mut self, counter: Counter<K>) {
+        if self.len == self.counters.capacity() {
+            let room = self.len.max(4).min(self.slots - self.len);
+            self.counters.reserve_exact(room);
+            // In a half-empty index, removals never force another allocation.
+            let hash_of = |&at: &u32| self.counters[at as usize].hash;
+            self.index.reserve(self.len + 2 * room, hash_of);
+        }
+        self.counters.push(counter);
+        self.link(self.len);
+        self.len += 1;
+    }
+
+    #[inline(always)]
+    fn link(&mut self, at: usize) {
+        let hash_of = |&at: &u32| self.counters[at as usize].hash;
+        self.index
+            .insert_unique(self.counters[at].hash, at as u32, hash_of);
+    }
+
+    fn rebuild_index(&mut self) {
+        self.index.clear();
+        (0..self.len).for_each(|at| self.link(at));
+    }
+
+    /// Raises the floor to the largest counter after the first `keep`, and evicts every counter
+    /// that is not above it. More than `keep` must be held.
+    pub(crate) fn purge(&mut self, keep: usize) {
+        self.floor = largest_after(self.held(), keep);
+        let mut kept = 0;
+        for at in 0..self.len {
+            // Swapping every time is faster than a branch that cannot be predicted.
+            let survives = self.counters[at].upper > self.floor;
+            self.counters.swap(kept, at);
+            kept += usize::from(survives);
+        }
+        self.len = kept;
+        self.rebuild_index();
+    }
+
+    /// Adds both bounds of every key. If that overfills the table, only the largest `keep` counters
+    /// stay, the earlier of equals, and the floor rises to the next.
+    pub(crate) fn merge(&mut self, other: &Self, keep: usize)
+    where
+        K: Clone + Eq,
+    {
+        let our_floor = self.floor;
+        let mut is_shared = alloc::vec![false; other.len];
+        self.counters.truncate(self.len);
+        for counter in &mut self.counters {
+            // Every table in a process has the same hasher.
+            let (upper, error) = match other.position(counter.hash, &counter.key) {
+                Some(at) => {
+                    is_shared[at] = true;
+                    (other.counters[at].upper, other.counters[at].error)
+                }
+                None => (other.floor, other.floor),
+            };
+            counter.upper = counter.upper.saturating_add(upper);
+            counter.error = counter.error.saturating_add(error);
+        }
+        let theirs_alone = other
+            .held()
+            .iter()
+            .zip(is_shared)
+            .filter(|(_, is_shared)| !is_shared);
+        self.counters
+            .extend(theirs_alone.map(|(counter, _)| Counter {
+                key: counter.key.clone(),
+                hash: counter.hash,
+                upper: counter.upper.saturating_add(our_floor),
+                error: counter.error.saturating_add(our_floor),
+            }));
+        self.floor = our_floor.saturating_add(other.floor);
+        self.total = self.total.saturating_add(other.total);
+
+        if self.counters.len() > self.slots {
+            let floor = largest_after(&self.counters, keep);
+            let mut ties = keep
+                - self
+                    .counters
+                    .iter()
+                    .filter(|counter| counter.upper > floor)
+                    .count();
+            self.counters.retain(|counter| {
+                let is_kept_tie = counter.upper == floor && ties > 0;
+                ties -= usize::from(is_kept_tie);
+                counter.upper > floor || is_kept_tie
+            });
+            self.floor = floor;
+        }
+        self.counters.shrink_to(self.slots);
+        self.len = self.counters.len();
+        self.index.clear();
+        self.index.reserve(2 * self.counters.capacity(), |_| 0);
+        self.rebuild_index();
+    }
+}
+
+/// The `rank + 1`-th largest of more than `rank` counters.
+fn largest_after<K>(counters: &[Counter<K>], rank: usize) -> u64 {
+    let mut uppers: Vec<u64> = counters.iter().map(|counter| counter.upper).collect();
+    *uppers.select_nth_unstable(counters.len() - 1 - rank).1
+}
+
+impl<K: Key> Table<K> {
+    pub(crate) fn heap_bytes(&self) -> usize {
+        let keys: usize = self
+            .counters
+            .iter()
+            .map(|counter| counter.key.heap_bytes())
+            .sum();
+        keys + memory::of_vec(&self.counters) + self.index.allocation_size()
+    }
+
+    pub(crate) fn to_wire(&self, capacity: usize) -> Wire<'_> {
+        let held = self.held();
+        Wire {
+            capacity: capacity as u64,
+            total: self.total,
+            floor: self.floor,
+            keys: Keys::new(held.iter().map(|counter| &counter.key)),
+            uppers: Numbers::collect(held.iter().map(|counter| counter.upper)),
+            errors: Numbers::collect(held.iter().map(|counter| counter.error)),
+        }
+    }
+
+    /// Fills an empty table. Each unit of the floor must have been paid for by `floor_cost` units
+    /// of weight, which is what bounds the error.
+    pub(crate) fn load(&mut self, wire: &Wire<'_>, floor_cost: usize) -> Result<(), Error>
+    where
+        K: Item + Eq,
+    {
+        let keys: Vec<K> = wire.keys.to_vec()?;
+        let (uppers, errors) = (wire.uppers.to_vec("uppers")?, wire.errors.to_vec("errors")?);
+        check::intact(
+            keys.len() <= self.slots,
+            "there are more keys than the capacity allows",
+        )?;
+        check::intact(
+            uppers.len() == keys.len() && errors.len() == keys.len(),
+            "keys, uppers and errors differ in length",
+        )?;
+        (self.floor, self.total) = (wire.floor, wire.total);
+        self.counters.reserve_exact(keys.len());
+        self.index.reserve(2 * keys.len(), |_| 0);
+        let mut weight = self.floor.saturating_mul(floor_cost as u64);
+        for (key, (upper, error)) in keys.into_iter().zip(uppers.into_iter().zip(errors)) {
+            let hash = self.hasher.fingerprint(&key);
+            check::intact(self.position(hash, &key).is_none(), "a key is held twice")?;
+            check::intact(
+                error <= self.floor && self.floor <= upper,
+                "the floor is not between a counter's error and its upper bound",
+            )?;
+            weight = weight.saturating_add(upper - self.floor);
+            self.push(Counter {
+                key,
+                hash,
+                upper,
+                error,
+            });
+        }
+        check::intact(
+            weight <= self.total,
+            "the counters add up to more than the total",
+        )
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Wire<'a> {
+    capacity: u64,
+    total: u64,
+    floor: u64,
+    #[serde(borrow)]
+    keys: Keys<'a>,
+    #[serde(borrow)]
+    uppers: Numbers<'a, u64>,
+    #[serde(borrow)]
+    errors: Numbers<'a, u64>,
+}
+
+impl Wire<'_> {
+    pub(crate) fn capacity(&self) -> Result<usize, Error> {
+        wire::size("capacity", self.capacity)
+    }
+}
