@@ -1,6 +1,7 @@
 //! One module for each family of summaries.
 
 mod count_min;
+mod filters;
 
 use crate::Case;
 
@@ -8,5 +9,6 @@ use crate::Case;
 pub fn all_cases() -> Vec<Case> {
     let mut cases = Vec::new();
     cases.extend(count_min::cases());
+    cases.extend(filters::cases());
     cases
 }

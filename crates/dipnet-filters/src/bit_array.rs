@@ -80,6 +80,10 @@ impl BitArray {
         self.bytes_mut().as_chunks_mut().0
     }
 
+    pub(crate) fn bits(&self) -> u64 {
+        8 * self.bytes().len() as u64
+    }
+
     pub(crate) fn count_ones(&self) -> u64 {
         let words = self.chunks().iter().map(|&word| u64::from_le_bytes(word));
         Backend::current().run(

@@ -16,12 +16,15 @@
 extern crate alloc;
 
 mod bit_array;
+mod blocked;
+mod blocks;
 mod bloom;
 mod occupancy;
 mod one_hash;
 mod scattered;
 pub mod sizing;
 
+pub use blocked::BlockedBloom;
 pub use bloom::Bloom;
 pub use one_hash::OneHashFilter;
 dipnet_hash::internal::export_shared_items!();

@@ -1,0 +1,392 @@
+use alloc::{format, vec::Vec};
+use core::{array, fmt};
+
+use dipnet_core::{
+    Error, MemorySize, Merge, Update,
+    internal::{check, envelope::Kind, error, impl_persist, wire::Bytes},
+};
+use dipnet_hash::{
+    Fingerprinter, Item, Seed,
+    internal::{Backend, Random, SavedSeed, check_same_seed, for_each_batch},
+};
+use serde::{Deserialize, Serialize};
+
+use crate::{
+    bit_array::{BitArray, LINE, scale_narrow},
+    blocks::{self, LANES, Layout},
+    occupancy, sizing,
+};
+
+const KIND: Kind = Kind {
+    id: 0x0702,
+    version: 1,
+    name: "BlockedBloom",
+};
+
+const BLOCK_BITS: u64 = 8 * LINE as u64;
+
+/// Blocks are counted in 32 bits, which vector units can multiply.
+const MAX_BITS: u64 = BLOCK_BITS * u32::MAX as u64;
+
+/// The most bits that a key sets in each word of its block.
+const MAX_PER_WORD: usize = 4;
+
+/// Has this item occurred? A [`Bloom`](crate::Bloom) filter that keeps each item's bits in one
+/// cache line, so it is several times as fast for a little more memory.
+///
+/// ```
+/// use dipnet_filters::{BlockedBloom, prelude::*};
+///
+/// let mut seen = BlockedBloom::with_rate(1_000_000, 0.01, Seed::DEFAULT)?;
+/// seen.extend(0..1_000_000);
+/// assert!(seen.contains(&7));
+///
+/// let found = seen.contains_batch(1_000_000..1_100_000);
+/// assert!(found.iter().filter(|&&found| found).count() < 1100);
+/// # Ok::<(), dipnet_filters::Error>(())
+/// ```
+///
+/// # Guarantee
+///
+/// An item that was inserted is always found. Up to the capacity given to
+/// [`with_rate`](Self::with_rate), any other is found with at most the rate asked for: the size
+/// allows for blocks that get more than their share of items, and for shared fingerprints. The
+/// probability is over the seed, and treats the hash functions as random.
+///
+/// Past its capacity the filter still finds every member, but its rate climbs towards 1.
+/// [`false_positive_rate`](Self::false_positive_rate) tells where it stands.
+///
+/// # Cost
+///
+/// | Rate | Bits for each key | For `Bloom` |
+/// |---|---|---|
+/// | 10% | 5.9 | 4.8 |
+/// | 1% | 10.1 | 9.6 |
+/// | 0.1% | 15.7 | 14.4 |
+/// | 10⁻⁶ | 39.6 | 28.8 |
+/// | 10⁻⁹ | 81.7 | 43.1 |
+///
+/// An update or a query touches one cache line, and allocates nothing. `update_batch`, `extend`
+/// and `contains_batch` are faster than a loop.
+///
+/// # Merging
+///
+/// Filters of the same shape and seed merge to the same state as one pass: their union. They also
+/// [`intersect`](Self::intersect).
+///
+/// # Source
+///
+/// Putze, Sanders and Singler, "Cache-, hash- and space-efficient Bloom filters", 2007.
+#[derive(Clone, PartialEq, Eq)]
+pub struct BlockedBloom {
+    // A block is eight 64-bit words, and a key sets the same number of bits in each, where the
+    // paper lets them fall anywhere in the block. One vector shift then makes eight bits at once.
+    seed: Seed,
+    hasher: Fingerprinter,
+    multipliers: [u64; MAX_PER_WORD],
+    hashes: u32,
+    array: BitArray,
+}
+
+/// Evaluates `$work` with the filter's layout, whose bits for each word are then a constant.
+macro_rules! with_layout {
+    ($filter:expr, |$layout:ident| $work:expr) => {
+        with_layout!($filter, $layout, $work, 8 => 1, 16 => 2, 24 => 3, _ => 4)
+    };
+    ($filter:expr, $layout:ident, $work:expr, $($hashes:pat => $per_word:literal),+) => {
+        match $filter.hashes {
+            $($hashes => {
+                let $layout = Line::<$per_word>(array::from_fn(|at| $filter.multipliers[at]));
+                $work
+            })+
+        }
+    };
+}
+
+impl BlockedBloom {
+    /// The smallest filter whose false-positive rate is at most `rate` while it holds up to
+    /// `capacity` different items.
+    ///
+    /// # Errors
+    ///
+    /// Unless `capacity` is at least 1 and `rate` is below 1 and above `capacity`/2⁶⁴, or if the
+    /// bits would take 256 GiB or cannot be allocated.
+    pub fn with_rate(capacity: u64, rate: f64, seed: Seed) -> Result<Self, Error> {
+        let (bits, hashes) = shape_for(capacity, rate)?;
+        let array = BitArray::new(&format!("capacity {capacity} at rate {rate:?}"), bits)?;
+        Ok(Self::with_array(array, hashes, seed))
+    }
+
+    /// A filter of `bits` bits, rounded up to whole blocks of 512, in which each item sets
+    /// `hashes`. Eight hashes are best up to about 24 bits for each key, and 16 up to about 70.
+    ///
+    /// # Errors
+    ///
+    /// Unless `bits` is at least 1 and `hashes` is 8, 16, 24 or 32, or if the bits would take
+    /// 256 GiB or cannot be allocated.
+    pub fn with_shape(bits: u64, hashes: u32, seed: Seed) -> Result<Self, Error> {
+        check_shape(bits, hashes)?;
+        let what = format!("a filter of {bits} bits");
+        let array = BitArray::new(&what, bits.next_multiple_of(BLOCK_BITS))?;
+        Ok(Self::with_array(array, hashes, seed))
+    }
+
+    fn with_array(array: BitArray, hashes: u32, seed: Seed) -> Self {
+        let mut random = Random::new(seed, KIND.id);
+        Self {
+            seed,
+            hasher: random.fingerprinter(seed),
+            multipliers: array::from_fn(|_| random.next_u64() | 1),
+            hashes,
+            array,
+        }
+    }
+
+    /// The `memory_bytes` of the filter that [`with_rate`](Self::with_rate) would build.
+    ///
+    /// # Errors
+    ///
+    /// As for `with_rate`, except that nothing is allocated.
+    pub fn memory_for_rate(capacity: u64, rate: f64) -> Result<u64, Error> {
+        let (bits, _) = shape_for(capacity, rate)?;
+        Ok(size_of::<Self>() as u64 + BitArray::heap_bytes_for(bits))
+    }
+
+    /// Adds `item`, and returns true if [`contains`](Self::contains) would not have found it. So
+    /// true means certainly new, and a new item gives false at the false-positive rate.
+    #[inline]
+    pub fn insert<T: Item + ?Sized>(&mut self, item: &T) -> bool {
+        let fingerprint = self.hasher.fingerprint(item);
+        with_layout!(self, |layout| blocks::insert(
+            layout,
+            &mut self.array,
+            fingerprint
+        ))
+    }
+
+    /// True for every item that was inserted, and for others at the
+    /// [`false_positive_rate`](Self::false_positive_rate).
+    #[inline]
+    pub fn contains<T: Item + ?Sized>(&self, item: &T) -> bool {
+        let fingerprint = self.hasher.fingerprint(item);
+        with_layout!(self, |layout| blocks::contains(
+            layout,
+            &self.array,
+            fingerprint
+        ))
+    }
+
+    /// What [`contains`](Self::contains) says of each item, in order. This is the tuned path.
+    pub fn contains_batch<T: Item>(&self, items: impl IntoIterator<Item = T>) -> Vec<bool> {
+        let (backend, items) = (Backend::current(), items.into_iter());
+        let mut found = Vec::with_capacity(items.size_hint().0);
+        for_each_batch(self.hasher, backend, items, |fingerprints| {
+            self.find_batch(backend, fingerprints, &mut found);
+        });
+        found
+    }
+
+    fn find_batch(&self, backend: Backend, fingerprints: &[u64], found: &mut Vec<bool>) {
+        with_layout!(self, |layout| {
+            blocks::find_batch(layout, backend, &self.array, fingerprints, found);
+        });
+    }
+
+    fn insert_batch(&mut self, backend: Backend, fingerprints: &[u64]) {
+        with_layout!(self, |layout| {
+            blocks::insert_batch(layout, backend, &mut self.array, fingerprints);
+        });
+    }
+
+    /// The share of absent items that the filter finds as it stands now. It reads every bit.
+    pub fn false_positive_rate(&self) -> f64 {
+        let rate = blocks::present_rate::<LINE>(&self.array, self.hashes / LANES as u32);
+        occupancy::with_collisions(rate, self.bits(), self.hashes, self.array.count_ones())
+    }
+
+    /// Keeps the bits that `other` has too. Every item that was in both is still found. The rate
+    /// is no higher than either filter's, but can be higher than if only those items had been
+    /// inserted.
+    ///
+    /// # Errors
+    ///
+    /// As for `merge`.
+    pub fn intersect(&mut self, other: &Self) -> Result<(), Error> {
+        self.check_compatible(other)?;
+        self.array.intersect(&other.array);
+        Ok(())
+    }
+
+    fn check_compatible(&self, other: &Self) -> Result<(), Error> {
+        check::same("bits", self.bits(), other.bits())?;
+        check::same("hashes", self.hashes, other.hashes)?;
+        check_same_seed(self.seed, other.seed)
+    }
+
+    /// Forgets every item.
+    pub fn clear(&mut self) {
+        self.array.clear();
+    }
+
+    /// The number of bits.
+    pub fn bits(&self) -> u64 {
+        self.array.bits()
+    }
+
+    /// The number of positions that each item sets.
+    pub fn hashes(&self) -> u32 {
+        self.hashes
+    }
+
+    /// The seed that chose the hash functions.
+    pub fn seed(&self) -> Seed {
+        self.seed
+    }
+
+    fn to_wire(&self) -> Wire<'_> {
+        Wire {
+            seed: SavedSeed::new(self.seed),
+            hashes: self.hashes,
+            array: self.array.to_wire(),
+        }
+    }
+
+    fn from_wire(wire: Wire<'_>, secret: Option<[u8; 16]>) -> Result<Self, Error> {
+        let seed = wire.seed.open(secret)?;
+        let bytes = &*wire.array.0;
+        check_shape(8 * bytes.len() as u64, wire.hashes)?;
+        check::intact(
+            bytes.len().is_multiple_of(LINE),
+            "the array ends in part of a block",
+        )?;
+        let array = BitArray::copy_of(bytes)?;
+        Ok(Self::with_array(array, wire.hashes, seed))
+    }
+}
+
+fn check_shape(bits: u64, hashes: u32) -> Result<(), Error> {
+    check::range("bits", bits, 1..=MAX_BITS)?;
+    match hashes {
+        8 | 16 | 24 | 32 => Ok(()),
+        _ => Err(error::parameter("hashes", hashes, "8, 16, 24 or 32")),
+    }
+}
+
+fn shape_for(capacity: u64, rate: f64) -> Result<(u64, u32), Error> {
+    let bits_with = |per_word: u32| {
+        let rate_at = |bits| blocks::rate_bound(bits / BLOCK_BITS, 64, per_word, capacity);
+        sizing::least_bits(capacity, rate, BLOCK_BITS, MAX_BITS, rate_at)
+            .map(|bits| (bits, per_word * LANES as u32))
+    };
+    // Of two equal sizes, the one with fewer hashes is faster.
+    let best = (1..=MAX_PER_WORD as u32).flat_map(bits_with).min();
+    best.map_or_else(|| bits_with(1), Ok)
+}
+
+/// The layout with `PER_WORD` bits in each word.
+///
+/// The first multiplier picks the block. Byte i of the fingerprint picks a bit of word i, and each
+/// further multiplier makes another eight such bytes.
+#[derive(Clone, Copy)]
+struct Line<const PER_WORD: usize>([u64; PER_WORD]);
+
+impl<const PER_WORD: usize> Line<PER_WORD> {
+    #[inline(always)]
+    fn masks(self, fingerprint: u64) -> [u64; LANES] {
+        let mut masks = [0; LANES];
+        for round in 0..PER_WORD {
+            // Folded, since a product's low bytes depend only on the fingerprint's low bytes.
+            let product = fingerprint.wrapping_mul(self.0[round]);
+            let choices = if round == 0 {
+                fingerprint
+            } else {
+                product ^ (product >> 32)
+            };
+            for (lane, mask) in masks.iter_mut().enumerate() {
+                *mask |= 1 << ((choices >> (8 * lane)) % 64);
+            }
+        }
+        masks
+    }
+}
+
+impl<const PER_WORD: usize> Layout<LINE> for Line<PER_WORD> {
+    #[inline(always)]
+    fn block(self, fingerprint: u64, blocks: usize) -> usize {
+        scale_narrow(fingerprint.wrapping_mul(self.0[0]), blocks as u32) as usize
+    }
+
+    #[inline(always)]
+    fn set(self, block: &mut [u8; LINE], fingerprint: u64) {
+        let (words, _) = block.as_chunks_mut();
+        for (word, mask) in words.iter_mut().zip(self.masks(fingerprint)) {
+            *word = (u64::from_le_bytes(*word) | mask).to_le_bytes();
+        }
+    }
+
+    #[inline(always)]
+    fn has(self, block: &[u8; LINE], fingerprint: u64) -> bool {
+        let mut missing = 0;
+        for (&word, mask) in block.as_chunks().0.iter().zip(self.masks(fingerprint)) {
+            missing |= mask & !u64::from_le_bytes(word);
+        }
+        missing == 0
+    }
+}
+
+impl<T: Item + ?Sized> Update<T> for BlockedBloom {
+    #[inline]
+    fn update(&mut self, item: &T) {
+        self.insert(item);
+    }
+
+    fn update_batch<'a>(&mut self, items: impl IntoIterator<Item = &'a T>)
+    where
+        T: 'a,
+    {
+        self.extend(items);
+    }
+}
+
+impl<T: Item> Extend<T> for BlockedBloom {
+    fn extend<I: IntoIterator<Item = T>>(&mut self, items: I) {
+        let backend = Backend::current();
+        for_each_batch(self.hasher, backend, items, |fingerprints| {
+            self.insert_batch(backend, fingerprints);
+        });
+    }
+}
+
+impl Merge for BlockedBloom {
+    fn merge(&mut self, other: &Self) -> Result<(), Error> {
+        self.check_compatible(other)?;
+        self.array.union(&other.array);
+        Ok(())
+    }
+}
+
+impl MemorySize for BlockedBloom {
+    fn memory_bytes(&self) -> usize {
+        size_of::<Self>() + self.array.heap_bytes()
+    }
+}
+
+impl fmt::Debug for BlockedBloom {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("BlockedBloom")
+            .field("bits", &self.bits())
+            .field("hashes", &self.hashes)
+            .field("seed", &self.seed)
+            .finish_non_exhaustive()
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+struct Wire<'a> {
+    seed: SavedSeed,
+    hashes: u32,
+    #[serde(borrow)]
+    array: Bytes<'a>,
+}
+
+impl_persist!(KIND, BlockedBloom);

@@ -1,0 +1,158 @@
+//! What the two blocked layouts share: each key sets bits in the eight words of one block.
+
+use alloc::vec::Vec;
+
+use dipnet_hash::internal::{BATCH, Backend, prefetch};
+
+use crate::{bit_array::BitArray, sizing};
+
+/// The words in a block.
+pub(crate) const LANES: usize = 8;
+
+/// How a hash picks a block of `N` bytes, and its bits there. Every method is inlined into code for
+/// one instruction set, and is written for the compiler to turn into a few vector instructions.
+pub(crate) trait Layout<const N: usize>: Copy {
+    /// The block of `hash`, below `blocks`.
+    fn block(self, hash: u64, blocks: usize) -> usize;
+
+    fn set(self, block: &mut [u8; N], hash: u64);
+
+    fn has(self, block: &[u8; N], hash: u64) -> bool;
+}
+
+/// Sets the bits of `hash`, and tells whether any was clear.
+#[inline(always)]
+pub(crate) fn insert<const N: usize>(
+    layout: impl Layout<N>,
+    array: &mut BitArray,
+    hash: u64,
+) -> bool {
+    let blocks = array.chunks_mut();
+    let block = &mut blocks[layout.block(hash, blocks.len())];
+    Backend::current().run(
+        #[inline(always)]
+        move || {
+            let was_found = layout.has(block, hash);
+            layout.set(block, hash);
+            !was_found
+        },
+    )
+}
+
+#[inline(always)]
+pub(crate) fn contains<const N: usize>(
+    layout: impl Layout<N>,
+    array: &BitArray,
+    hash: u64,
+) -> bool {
+    let blocks = array.chunks();
+    let block = &blocks[layout.block(hash, blocks.len())];
+    Backend::current().run(
+        #[inline(always)]
+        move || layout.has(block, hash),
+    )
+}
+
+/// Inserts up to [`BATCH`] hashes.
+pub(crate) fn insert_batch<const N: usize>(
+    layout: impl Layout<N>,
+    backend: Backend,
+    array: &mut BitArray,
+    hashes: &[u64],
+) {
+    backend.run(
+        #[inline(always)]
+        move || {
+            let indices = locate(layout, array, hashes);
+            let blocks = array.chunks_mut();
+            for (&index, &hash) in indices.iter().zip(hashes) {
+                layout.set(&mut blocks[index], hash);
+            }
+        },
+    );
+}
+
+/// Appends the answers for up to [`BATCH`] hashes to `found`.
+pub(crate) fn find_batch<const N: usize>(
+    layout: impl Layout<N>,
+    backend: Backend,
+    array: &BitArray,
+    hashes: &[u64],
+    found: &mut Vec<bool>,
+) {
+    let start = found.len();
+    found.resize(start + hashes.len(), false);
+    let answers = &mut found[start..];
+    backend.run(
+        #[inline(always)]
+        move || {
+            let indices = locate(layout, array, hashes);
+            let blocks = array.chunks();
+            for ((answer, &index), &hash) in answers.iter_mut().zip(&indices).zip(hashes) {
+                *answer = layout.has(&blocks[index], hash);
+            }
+        },
+    );
+}
+
+/// The block of each hash, already on its way to the cache.
+#[inline(always)]
+fn locate<const N: usize>(
+    layout: impl Layout<N>,
+    array: &BitArray,
+    hashes: &[u64],
+) -> [usize; BATCH] {
+    let blocks = array.chunks::<N>();
+    let mut indices = [0; BATCH];
+    for (index, &hash) in indices.iter_mut().zip(hashes) {
+        *index = layout.block(hash, blocks.len());
+    }
+    if !array.is_cached() {
+        for &index in &indices[..hashes.len()] {
+            prefetch(blocks, index);
+        }
+    }
+    indices
+}
+
+/// The share of keys whose bits are all set, if a key takes `per_word` bits of each word of a block
+/// of `N` bytes.
+pub(crate) fn present_rate<const N: usize>(array: &BitArray, per_word: u32) -> f64 {
+    let rate_of = |block: &[u8; N]| {
+        // A word has as many bits as the block has bytes.
+        let one_each: f64 = (block.chunks_exact(N / LANES))
+            .map(|word| word.iter().map(|byte| byte.count_ones()).sum::<u32>())
+            .map(|ones| f64::from(ones) / N as f64)
+            .product();
+        (0..per_word).map(|_| one_each).product::<f64>()
+    };
+    let blocks = array.chunks();
+    blocks.iter().map(rate_of).sum::<f64>() / blocks.len() as f64
+}
+
+/// The most that the rate can be, on average, after `keys` keys that each take `per_word` bits of
+/// each of a block's words of `word_bits` bits.
+///
+/// The number of keys in the block that a query reads is binomial. Given that number, the words are
+/// independent Bloom filters. Sizing for the mean load alone would miss the rate, since the fuller
+/// blocks give most of the false positives.
+pub(crate) fn rate_bound(blocks: u64, word_bits: u64, per_word: u32, keys: u64) -> f64 {
+    let rate_at = |load| libm::pow(sizing::rate_bound(word_bits, per_word, load), LANES as f64);
+    if blocks == 1 {
+        return rate_at(keys);
+    }
+    let mean = keys as f64 / blocks as f64;
+    if mean > 64.0 * word_bits as f64 {
+        // A bit is still clear with probability e⁻⁶⁴.
+        return 1.0;
+    }
+    // The loads left out have a probability under 10⁻⁴⁰ together, far below any allowed rate.
+    let heaviest = keys.min((mean + 14.0 * libm::sqrt(mean) + 70.0) as u64);
+    let mut ln_chance = keys as f64 * libm::log1p(-1.0 / blocks as f64);
+    let mut rate = 0.0;
+    for load in 1..=heaviest {
+        ln_chance += libm::log((keys - load + 1) as f64 / (load as f64 * (blocks - 1) as f64));
+        rate += libm::exp(ln_chance) * rate_at(load);
+    }
+    rate.min(1.0)
+}
