@@ -11,6 +11,9 @@ use dipnet_core::{
 
 pub(crate) const CONFIDENCE: Confidence = Confidence::Approximately(DEFAULT_CONFIDENCE);
 
+/// 2⁻⁶⁴.
+pub(crate) const PER_WORD: f64 = 1.0 / (1_u128 << 64) as f64;
+
 /// A distribution known by three moments, and treated as a shifted gamma distribution.
 #[derive(Clone, Copy)]
 pub(crate) struct Moments {
@@ -63,4 +66,46 @@ pub(crate) fn size_for(
     // The nudge lets a sketch's own standard error give its size back, despite rounding.
     let size = root * root * (1.0 - 1e-12);
     check::size_for("standard_error", standard_error, size, unit, limit)
+}
+
+/// The lower end of Clopper and Pearson's interval for a proportion.
+///
+/// It is a quantile of X/(X + Y), for gamma variables of shapes `hits` and `misses` + 1. With both
+/// cube roots normal, the quantile of their ratio solves a quadratic (Paulson, 1942).
+pub(crate) fn least_proportion(hits: usize, misses: usize) -> f64 {
+    if hits == 0 {
+        return 0.0;
+    }
+    let (shape_x, shape_y) = (hits as f64, misses as f64 + 1.0);
+    let (variance_x, variance_y) = (1.0 / (9.0 * shape_x), 1.0 / (9.0 * shape_y));
+    let (mean_x, mean_y) = (1.0 - variance_x, 1.0 - variance_y);
+    let z_squared = DEFAULT_Z * DEFAULT_Z;
+    let spread = variance_x * mean_y * mean_y + variance_y * mean_x * mean_x
+        - z_squared * variance_x * variance_y;
+    let ratio = (mean_x * mean_y - DEFAULT_Z * libm::sqrt(spread))
+        / (mean_y * mean_y - z_squared * variance_y);
+    let x = shape_x * ratio * ratio * ratio;
+    x / (x + shape_y)
+}
+
+#[cfg(test)]
+mod tests {
+    use dipnet_core::internal::stats::binomial_tail;
+
+    use super::*;
+
+    #[test]
+    fn the_least_proportion_leaves_at_most_about_half_a_percent() {
+        for hits in [1, 2, 3, 5, 10, 100, 1000] {
+            for misses in [0, 1, 2, 5, 10, 100, 1000] {
+                let least = least_proportion(hits, misses);
+                let tail = binomial_tail((hits + misses) as u64, hits as u64, least);
+                assert!(tail <= 0.0054, "{hits} and {misses} leave {tail}");
+                assert!(
+                    hits < 5 || tail >= 0.004,
+                    "{hits} and {misses} leave {tail}"
+                );
+            }
+        }
+    }
 }

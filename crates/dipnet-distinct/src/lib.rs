@@ -1,5 +1,14 @@
 //! How many different items has a stream had, and how many do several streams share?
 //!
+//! | Type | Choose it for | Bytes for a 1% standard error |
+//! |---|---|---|
+//! | [`HyperLogLog`] | a count in the least memory | 16 K |
+//! | [`Kmv`] | an [`Overlap`] between streams, or a count that is exact while small | 230 K |
+//! | [`FlajoletMartin`] | the bitmap method of 1985 | 49 K |
+//! | [`FlajoletMartinMax`] | the textbook method, which gives the order of magnitude | out of reach |
+//!
+//! All take arrivals only, ignore repeats, and merge to the same state as one pass.
+//!
 //! ```
 //! use dipnet_distinct::{HyperLogLog, prelude::*};
 //!
@@ -14,8 +23,21 @@
 extern crate alloc;
 
 mod batch;
+mod flajolet_martin;
 mod hyperloglog;
 mod interval;
+mod kmv;
 
+pub use flajolet_martin::{FlajoletMartin, FlajoletMartinMax};
 pub use hyperloglog::HyperLogLog;
+pub use kmv::{Kmv, Overlap};
 dipnet_hash::internal::export_shared_items!();
+
+/// What a summary needs to give the same answers as a [`Kmv`]. It is outside the compatibility
+/// promise.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::kmv::estimator::{
+        kmv_capacity_for, kmv_check_capacity, kmv_distinct, kmv_hasher, kmv_standard_error,
+    };
+}

@@ -152,7 +152,7 @@ impl Registers {
         // The mean of 2^−rank, with the ranks that the two ends cut off filled in by their
         // expected values. Registers times 2^(suffix bits) is 2⁶⁴.
         let between = weight.wrapping_sub(u64::from(empty) << suffix_bits);
-        let mut mean = between as f64 * libm::ldexp(1.0, -64);
+        let mut mean = between as f64 * interval::PER_WORD;
         if empty > 0 {
             mean += sigma(empty_share);
         }

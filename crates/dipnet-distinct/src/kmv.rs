@@ -1,0 +1,239 @@
+pub(crate) mod estimator;
+mod least;
+mod overlap;
+
+use alloc::vec::Vec;
+use core::fmt;
+
+use dipnet_core::{
+    Error, Estimate, MemorySize, Merge, Update,
+    internal::{check, envelope::Kind, estimate, impl_persist, wire::Numbers},
+};
+use dipnet_hash::{
+    Fingerprinter, Item, Seed,
+    internal::{Backend, SavedSeed, check_same_seed, for_each_batch},
+};
+use estimator::{
+    kmv_capacity_for, kmv_check_capacity, kmv_distinct, kmv_hasher, kmv_standard_error,
+};
+use least::Least;
+pub use overlap::Overlap;
+use serde::{Deserialize, Serialize};
+
+const KIND: Kind = Kind {
+    id: 0x0402,
+    version: 1,
+    name: "Kmv",
+};
+
+/// Hashes that are compared with the bound at once, as vectors.
+const GROUP: usize = 16;
+
+/// How many different items have there been, and how many does another stream share? It keeps the
+/// k minimum values of their hashes, and [`Overlap`] compares sketches.
+///
+/// ```
+/// use dipnet_distinct::{Kmv, prelude::*};
+///
+/// let mut buyers = Kmv::with_error(0.02, Seed::DEFAULT)?;
+/// buyers.extend(0..2000);
+/// assert_eq!(buyers.distinct().to_string(), "2000");
+///
+/// buyers.extend(0..100_000);
+/// assert!(buyers.distinct().contains(100_000));
+/// # Ok::<(), dipnet_distinct::Error>(())
+/// ```
+///
+/// # Guarantee
+///
+/// With k the [`capacity`](Self::capacity), a count below k is exact. Items are told apart by
+/// their 64-bit fingerprints.
+///
+/// A larger count is estimated without bias, at a relative [`standard_error`](Self::standard_error)
+/// of at most 1/√(k − 2). The interval holds about 99% of the time or more, if fingerprints behave
+/// as random.
+///
+/// # Cost
+///
+/// It grows with the count, up to 20 to 34 bytes for each of the k hashes. Saved, each takes 8. Of n
+/// different items about k·(1 + ln(n/k)) are admitted, in amortised O(log k) time each. Every other
+/// update, and a query, takes constant time.
+///
+/// # Merging
+///
+/// Sketches of the same capacity and seed merge to the same state as one pass, in any order.
+///
+/// # Source
+///
+/// Bar-Yossef, Jayram, Kumar, Sivakumar and Trevisan, "Counting distinct elements in a data
+/// stream", 2002. The estimator is from Beyer, Haas, Reinwald, Sismanis and Gemulla, "On synopses
+/// for distinct-value estimation under multiset operations", 2007.
+#[derive(Clone, PartialEq, Eq)]
+pub struct Kmv {
+    seed: Seed,
+    hasher: Fingerprinter,
+    least: Least,
+}
+
+impl Kmv {
+    /// The smallest sketch whose relative standard error is at most `standard_error`. Its capacity
+    /// is ⌈1/`standard_error`²⌉ + 2.
+    ///
+    /// # Errors
+    ///
+    /// Unless `standard_error` is above 0 and below 1, or if it is under about 0.000123, which
+    /// would need a capacity above 2²⁶.
+    pub fn with_error(standard_error: f64, seed: Seed) -> Result<Self, Error> {
+        Self::with_capacity(kmv_capacity_for(standard_error)?, seed)
+    }
+
+    /// A sketch that keeps the `capacity` least hashes.
+    ///
+    /// # Errors
+    ///
+    /// Unless `capacity` is from 3 to 2²⁶.
+    pub fn with_capacity(capacity: usize, seed: Seed) -> Result<Self, Error> {
+        Ok(Self::from_parts(
+            kmv_check_capacity(capacity)?,
+            seed,
+            Vec::new(),
+        ))
+    }
+
+    fn from_parts(capacity: usize, seed: Seed, hashes: Vec<u64>) -> Self {
+        Self {
+            seed,
+            hasher: kmv_hasher(seed),
+            least: Least::new(capacity, hashes),
+        }
+    }
+
+    /// The number of different items so far.
+    #[inline]
+    pub fn distinct(&self) -> Estimate<u64> {
+        match self.least.kth() {
+            Some(kth_hash) => kmv_distinct(self.capacity(), kth_hash),
+            None => estimate::exact(self.least.hashes().len() as u64),
+        }
+    }
+
+    /// The most hashes that the sketch keeps.
+    #[inline]
+    pub fn capacity(&self) -> usize {
+        self.least.capacity()
+    }
+
+    /// The relative standard error of a large count: 1/√(capacity − 2).
+    pub fn standard_error(&self) -> f64 {
+        kmv_standard_error(self.capacity())
+    }
+
+    /// The seed that chose the hash function.
+    pub fn seed(&self) -> Seed {
+        self.seed
+    }
+
+    fn insert_batch(&mut self, backend: Backend, hashes: &[u64]) {
+        backend.run(
+            #[inline(always)]
+            || {
+                let (groups, rest) = hashes.as_chunks::<GROUP>();
+                for group in groups {
+                    let bound = self.least.bound();
+                    let mut candidates = (0..GROUP).fold(0_u16, |candidates, index| {
+                        candidates | u16::from(group[index] <= bound) << index
+                    });
+                    while candidates != 0 {
+                        self.least
+                            .insert(group[candidates.trailing_zeros() as usize]);
+                        candidates &= candidates - 1;
+                    }
+                }
+                rest.iter().for_each(|&hash| self.least.insert(hash));
+            },
+        );
+    }
+
+    fn to_wire(&self) -> Wire<'_> {
+        Wire {
+            seed: SavedSeed::new(self.seed),
+            capacity: self.capacity() as u32,
+            hashes: Numbers::collect(self.least.sorted()),
+        }
+    }
+
+    fn from_wire(wire: Wire<'_>, secret: Option<[u8; 16]>) -> Result<Self, Error> {
+        let seed = wire.seed.open(secret)?;
+        let capacity = kmv_check_capacity(wire.capacity as usize)?;
+        let mut hashes = wire.hashes.to_vec("hashes")?;
+        check::intact(
+            hashes.len() <= capacity,
+            "there are more hashes than the capacity",
+        )?;
+        check::intact(
+            hashes.is_sorted_by(|a, b| a < b),
+            "the hashes are not in increasing order",
+        )?;
+        // In decreasing order they are already a heap.
+        hashes.reverse();
+        Ok(Self::from_parts(capacity, seed, hashes))
+    }
+}
+
+impl<T: Item + ?Sized> Update<T> for Kmv {
+    #[inline]
+    fn update(&mut self, item: &T) {
+        self.least.insert(self.hasher.fingerprint(item));
+    }
+
+    fn update_batch<'a>(&mut self, items: impl IntoIterator<Item = &'a T>)
+    where
+        T: 'a,
+    {
+        self.extend(items);
+    }
+}
+
+impl<T: Item> Extend<T> for Kmv {
+    fn extend<I: IntoIterator<Item = T>>(&mut self, items: I) {
+        let backend = Backend::current();
+        for_each_batch(self.hasher, backend, items, |hashes| {
+            self.insert_batch(backend, hashes)
+        });
+    }
+}
+
+impl Merge for Kmv {
+    fn merge(&mut self, other: &Self) -> Result<(), Error> {
+        check::same("capacity", self.capacity(), other.capacity())?;
+        check_same_seed(self.seed, other.seed)?;
+        self.least.merge(&other.least);
+        Ok(())
+    }
+}
+
+impl MemorySize for Kmv {
+    fn memory_bytes(&self) -> usize {
+        size_of::<Self>() + self.least.heap_bytes()
+    }
+}
+
+impl fmt::Debug for Kmv {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Kmv")
+            .field("capacity", &self.capacity())
+            .field("seed", &self.seed)
+            .field("distinct", &self.distinct().value())
+            .finish_non_exhaustive()
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+struct Wire<'a> {
+    seed: SavedSeed,
+    capacity: u32,
+    #[serde(borrow)]
+    hashes: Numbers<'a, u64>,
+}
+
+impl_persist!(KIND, Kmv);

@@ -1,0 +1,145 @@
+//! The least few of a set of hashes.
+
+use alloc::{collections::BinaryHeap, vec::Vec};
+
+use dipnet_hash::{Fingerprinter, internal::table_hasher};
+use hashbrown::HashTable;
+
+/// The `capacity` least hashes so far. It grows on demand.
+#[derive(Clone)]
+pub(super) struct Least {
+    capacity: usize,
+    /// No greater hash can be among the least.
+    bound: u64,
+    held: BinaryHeap<u64>,
+    /// The held hashes, and some that were evicted. Those are above `bound`, so nothing looks for
+    /// them, and sweeping them out in bulk is cheaper than removing each.
+    index: HashTable<u64>,
+    index_hasher: Fingerprinter,
+}
+
+impl Least {
+    /// Starts from `hashes`, which are all different and at most `capacity`.
+    pub(super) fn new(capacity: usize, hashes: Vec<u64>) -> Self {
+        let mut least = Self {
+            capacity,
+            bound: u64::MAX,
+            held: hashes.into(),
+            index: HashTable::new(),
+            index_hasher: table_hasher(),
+        };
+        least.bound = least.kth().unwrap_or(u64::MAX);
+        least.rebuild_index();
+        least
+    }
+
+    pub(super) fn capacity(&self) -> usize {
+        self.capacity
+    }
+
+    #[inline(always)]
+    pub(super) fn bound(&self) -> u64 {
+        self.bound
+    }
+
+    /// The held hashes, in an order that depends on their arrival.
+    pub(super) fn hashes(&self) -> &[u64] {
+        self.held.as_slice()
+    }
+
+    pub(super) fn sorted(&self) -> Vec<u64> {
+        let mut hashes = self.hashes().to_vec();
+        hashes.sort_unstable();
+        hashes
+    }
+
+    /// The greatest held hash, once `capacity` are held.
+    #[inline]
+    pub(super) fn kth(&self) -> Option<u64> {
+        self.held
+            .peek()
+            .copied()
+            .filter(|_| self.held.len() == self.capacity)
+    }
+
+    #[inline(always)]
+    pub(super) fn insert(&mut self, hash: u64) {
+        if hash <= self.bound && !self.is_indexed(hash) {
+            self.admit(hash);
+        }
+    }
+
+    #[inline]
+    fn is_indexed(&self, hash: u64) -> bool {
+        let place = self.index_hasher.fingerprint(&hash);
+        self.index.find(place, |&other| other == hash).is_some()
+    }
+
+    #[inline(never)]
+    fn admit(&mut self, hash: u64) {
+        let room = self.capacity - self.held.len();
+        if room > 0 {
+            if self.held.len() == self.held.capacity() {
+                self.held.reserve_exact(self.held.len().max(4).min(room));
+            }
+            self.held.push(hash);
+        } else if let Some(mut greatest) = self.held.peek_mut() {
+            *greatest = hash;
+        }
+        self.bound = self.kth().unwrap_or(u64::MAX);
+        if self.index.len() == self.index.capacity() {
+            self.rebuild_index();
+        } else {
+            add(&mut self.index, self.index_hasher, hash);
+        }
+    }
+
+    /// Leaves room for a quarter as many admissions as there are hashes, which pay for the next time.
+    fn rebuild_index(&mut self) {
+        let (hasher, len) = (self.index_hasher, self.held.len());
+        self.index.clear();
+        self.index
+            .reserve(len + len.div_ceil(4), |hash| hasher.fingerprint(hash));
+        self.held
+            .iter()
+            .for_each(|&hash| add(&mut self.index, hasher, hash));
+    }
+
+    /// Takes in all of `other`'s hashes, in time linear in the capacity.
+    pub(super) fn merge(&mut self, other: &Self) {
+        let theirs = other.hashes().iter().copied();
+        let mut new: Vec<u64> = theirs
+            .filter(|&hash| hash <= self.bound && !self.is_indexed(hash))
+            .collect();
+        // A few cost less one by one than a new heap and index would.
+        if new.len() <= self.held.len() / 8 {
+            return new.into_iter().for_each(|hash| self.insert(hash));
+        }
+        new.extend(self.hashes());
+        if new.len() > self.capacity {
+            new.select_nth_unstable(self.capacity);
+            new.truncate(self.capacity);
+        }
+        new.shrink_to_fit();
+        *self = Self::new(self.capacity, new);
+    }
+
+    pub(super) fn heap_bytes(&self) -> usize {
+        self.held.capacity() * size_of::<u64>() + self.index.allocation_size()
+    }
+}
+
+#[inline]
+fn add(index: &mut HashTable<u64>, hasher: Fingerprinter, hash: u64) {
+    index.insert_unique(hasher.fingerprint(&hash), hash, |hash| {
+        hasher.fingerprint(hash)
+    });
+}
+
+impl PartialEq for Least {
+    fn eq(&self, other: &Self) -> bool {
+        self.capacity == other.capacity && self.sorted() == other.sorted()
+    }
+}
+
+impl Eq for Least {}
