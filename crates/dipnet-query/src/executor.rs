@@ -1,0 +1,401 @@
+//! Runs a plan.
+
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use dipnet::MemorySize;
+use dipnet::internal::check;
+
+use crate::batch::Style;
+use crate::cell::Cell;
+use crate::error::{Error, ErrorKind, Result};
+use crate::gaps::Gaps;
+use crate::notice::counted;
+use crate::report::{Remarks, Reporter, View};
+use crate::saved::{Loaded, Reader, Writer};
+use crate::state::{Closing, Rows, State};
+use crate::{Ask, Batch, Notice, NoticeKind, Plan, Question, Sink, Time};
+
+/// A plan and what it has learned of its stream.
+///
+/// [`push`](Self::push) gives it batches in the order of the input, and passes on what is ready:
+/// records, alerts and windows that close. [`snapshot`](Self::snapshot) gives the rest of the
+/// answer, at the end of the input or at any moment before.
+///
+/// The output depends only on the plan and the records. It is the same however they are cut into
+/// batches, and whether or not the executor was saved and loaded between two of them, for which
+/// it implements [`Persist`](dipnet::Persist).
+#[derive(Debug)]
+pub struct Executor {
+    plan: Plan,
+    view: View,
+    state: State,
+    records: u64,
+    untimed: u64,
+    gaps: Gaps,
+    style: Style,
+    attachment: Vec<u8>,
+    /// On what has been passed on for good.
+    remarks: Remarks,
+    snapshot_remarks: Mutex<Remarks>,
+}
+
+impl Executor {
+    /// Starts to run `plan`.
+    ///
+    /// Fails if the memory cannot hold the plan's fixed parts, such as a Bloom filter.
+    pub fn new(plan: &Plan) -> Result<Self> {
+        State::new(plan).map(|state| Self::with_state(plan.clone(), state))
+    }
+
+    /// Starts to run a plan of [`Question::Filter`], with the result of a [`Question::Bloom`].
+    ///
+    /// Fails unless both ignore case or neither does, and their keys have as many fields.
+    pub fn filtering(plan: &Plan, members: Self) -> Result<Self> {
+        let mismatch = |why: &str| Error::new(ErrorKind::Mismatch, why);
+        let (ours, theirs) = (plan.options(), members.plan.options());
+        let (Some(Question::Filter { .. }), Some(state)) =
+            (plan.question(), members.state.into_filter())
+        else {
+            return Err(mismatch("this is not a filter: `bloom` makes one"));
+        };
+        let (our_fields, their_fields) = (ours.key.len().max(1), theirs.key.len().max(1));
+        if our_fields != their_fields {
+            return Err(mismatch(&format!(
+                "the filter's keys have {their_fields} field(s), but -f gives {our_fields}"
+            )));
+        }
+        if ours.ignore_case != theirs.ignore_case {
+            let with = if theirs.ignore_case {
+                "with"
+            } else {
+                "without"
+            };
+            return Err(mismatch(&format!(
+                "the filter was built {with} -i, and must be used {with} it"
+            )));
+        }
+        Ok(Self::with_state(plan.clone(), state))
+    }
+
+    fn with_state(plan: Plan, state: State) -> Self {
+        Self {
+            view: View::of(&plan),
+            gaps: Gaps::new(plan.steps().fields.len()),
+            plan,
+            state,
+            records: 0,
+            untimed: 0,
+            style: Style::default(),
+            attachment: Vec::new(),
+            remarks: Remarks::default(),
+            snapshot_remarks: Mutex::default(),
+        }
+    }
+
+    /// The plan that is being run.
+    pub fn plan(&self) -> &Plan {
+        &self.plan
+    }
+
+    /// How many records have been pushed, whether or not the plan used them.
+    pub fn records(&self) -> u64 {
+        self.records
+    }
+
+    /// How many records [`push`](Self::push) has given to [`Sink::record`].
+    pub fn passed(&self) -> u64 {
+        self.remarks.passed
+    }
+
+    /// Takes the next records of the stream. `buffer` is what the batch's spans refer to.
+    ///
+    /// If a record is refused, those before it have been taken. After any other error the state
+    /// may hold part of the batch, and the run should end.
+    ///
+    /// # Panics
+    ///
+    /// If the batch was not made for this plan or an equal one.
+    pub fn push(&mut self, batch: &mut Batch, buffer: &[u8], sink: &mut dyn Sink) -> Result<()> {
+        batch.prepare(buffer);
+        let (records, stages) = (&batch.records, &batch.stages);
+        let stage = stages.iter().find(|stage| stage.plan.is(&self.plan));
+        let stage = stage
+            .or_else(|| stages.iter().find(|stage| stage.plan == self.plan))
+            .expect("the batch was made for this plan");
+        let count = stage
+            .refusal
+            .get()
+            .map_or(records.len(), |refusal| refusal.index);
+
+        let rows = Rows {
+            stage,
+            buffer,
+            before: self.records,
+        };
+        self.records = self.records.saturating_add(count as u64);
+        self.gaps
+            .absorb(&stage.gaps.borrow(), |index| records.line(index as usize));
+        if let Some(clock) = stage.clock {
+            let untimed = records.times(clock)[..count]
+                .iter()
+                .filter(|time| time.is_none())
+                .count();
+            self.untimed = self.untimed.saturating_add(untimed as u64);
+        }
+        if count > 0 {
+            self.style = records.style;
+        }
+        let (state, mut reporter) = self.reporting(sink);
+        state.push(rows, records, count, &mut reporter)?;
+        stage
+            .refusal
+            .get()
+            .map_or(Ok(()), |refusal| Err(refusal.error(records)))
+    }
+
+    fn reporting<'a>(&'a mut self, sink: &'a mut dyn Sink) -> (&'a mut State, Reporter<'a>) {
+        (
+            &mut self.state,
+            Reporter {
+                plan: &self.plan,
+                view: &self.view,
+                style: self.style,
+                remarks: &mut self.remarks,
+                sink,
+            },
+        )
+    }
+
+    /// Lets time pass while no record arrives, as if one with the time `now` had.
+    pub fn advance(&mut self, now: Time, sink: &mut dyn Sink) -> Result<()> {
+        match self.reporting(sink) {
+            (State::Windows(windows), mut reporter) => windows.advance(now.0, &mut reporter),
+            (State::Last(last), reporter) if reporter.plan.clock().is_some() => {
+                last.advance(now.0);
+                Ok(())
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// Gives the answer so far, open windows included, and changes nothing.
+    pub fn snapshot(&self, sink: &mut dyn Sink) -> Result<()> {
+        let mut remarks = Remarks::default();
+        let mut reporter = Reporter {
+            plan: &self.plan,
+            view: &self.view,
+            style: self.style,
+            remarks: &mut remarks,
+            sink,
+        };
+        let result = self.state.report(&mut reporter);
+        *self.snapshot_remarks() = remarks;
+        result
+    }
+
+    fn snapshot_remarks(&self) -> MutexGuard<'_, Remarks> {
+        self.snapshot_remarks
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Changes what later rows show. It fails if the result cannot answer that.
+    pub fn ask(&mut self, ask: &Ask) -> Result<()> {
+        self.view = self.view.asked(ask, &self.plan)?;
+        Ok(())
+    }
+
+    /// What the user should know about the rows so far, those of the latest snapshot included.
+    pub fn notices(&self) -> Vec<Notice> {
+        let (remarks, steps) = (
+            self.remarks.and(*self.snapshot_remarks()),
+            self.plan.steps(),
+        );
+        let mut notices: Vec<_> = self
+            .gaps
+            .notices(&steps.fields)
+            .chain(self.state.notices(&self.plan))
+            .collect();
+        if self.untimed > 0 {
+            notices.push(Notice::new(
+                NoticeKind::NoTime,
+                format!("left out {} with no time", counted(self.untimed, "record")),
+            ));
+        }
+        if self.state.has_evicted() || remarks.has_evicted {
+            let message = "there are more groups than --memory holds, so the largest were kept, and they may lack early records";
+            notices.push(Notice::new(NoticeKind::GroupsDropped, message));
+        }
+        if self.state.has_shrunk() || remarks.has_shrunk {
+            let message =
+                "the data outgrew --memory, so answers are approximate; --bounds shows their range";
+            notices.push(Notice::new(NoticeKind::Approximate, message));
+        } else if remarks.has_inexact_rows {
+            notices.push(Notice::new(
+                NoticeKind::Approximate,
+                "some answers are approximate; --bounds shows their range",
+            ));
+        }
+        if remarks.no_key_stands_out {
+            let message = "no key stands out: others may be as frequent as those shown, and more --memory would tell";
+            notices.push(Notice::new(NoticeKind::NoKeyStandsOut, message));
+        }
+        if remarks.uncertain_rows > 0 {
+            let rows = counted(remarks.uncertain_rows, "row");
+            let message = format!(
+                "kept {rows} whose bounds lie on both sides of HAVING, so that no alert is missed"
+            );
+            notices.push(Notice::new(NoticeKind::UncertainRows, message));
+        }
+        notices
+    }
+
+    /// Whether the saved form would show keys, groups or records as they were in the input.
+    pub fn holds_raw_keys(&self) -> bool {
+        self.state.holds_raw_keys(&self.plan)
+    }
+
+    /// The bytes that the caller has attached.
+    pub fn attachment(&self) -> &[u8] {
+        &self.attachment
+    }
+
+    /// Attaches bytes to be saved with the state, such as the header of a sample's records.
+    pub fn set_attachment(&mut self, attachment: Vec<u8>) {
+        self.attachment = attachment;
+    }
+
+    /// Adds the result of the same plan on other records, which count as coming later.
+    ///
+    /// Exact answers merge to those of one pass, and bounds to true bounds. The plans may differ
+    /// in memory, lateness and how much they show, and this one's apply.
+    ///
+    /// An error of the kind [`ErrorKind::Mismatch`] changes nothing. After any other, the state
+    /// may hold part of `other`.
+    pub fn merge(&mut self, other: &Self) -> Result<()> {
+        if let Some(why) = self.plan.conflict(&other.plan) {
+            return Err(Error::new(
+                ErrorKind::Mismatch,
+                format!("cannot merge the results: {why}"),
+            ));
+        }
+        self.state.merge(&other.state, self.records, &self.plan)?;
+        if self.records == 0 {
+            self.style = other.style;
+        }
+        if self.attachment.is_empty() {
+            self.attachment.clone_from(&other.attachment);
+        }
+        self.records = self.records.saturating_add(other.records);
+        self.untimed = self.untimed.saturating_add(other.untimed);
+        self.gaps.absorb(&other.gaps, |line| line);
+        self.remarks = self.remarks.and(other.remarks);
+        Ok(())
+    }
+
+    fn set_closing(&mut self, closing: Closing) {
+        if let State::Windows(windows) = &mut self.state {
+            windows.closing = closing;
+        }
+    }
+
+    /// Keeps each window after reporting it, so that it is saved too. The setting is not saved.
+    pub fn keep_closed_windows(&mut self) {
+        self.set_closing(Closing::ReportAndKeep);
+    }
+
+    /// Holds each window that closes for [`take_closed_windows`](Self::take_closed_windows),
+    /// instead of reporting it. The setting is not saved.
+    ///
+    /// This is for running a plan on parts of a stream. One more executor [merges](Self::merge)
+    /// what the others hand over, in a fixed order, and calls
+    /// [`close_windows_before`](Self::close_windows_before) with the least of their
+    /// [frontiers](Self::frontier). At the end it merges the executors themselves.
+    pub fn hold_closed_windows(&mut self) {
+        self.set_closing(Closing::Hold);
+    }
+
+    /// The time before which every window's end has been closed, once there is one.
+    pub fn frontier(&self) -> Option<Time> {
+        let State::Windows(windows) = &self.state else {
+            return None;
+        };
+        windows.frontier().map(Time)
+    }
+
+    /// Moves the closed windows, if there are any, into an executor that holds nothing else.
+    pub fn take_closed_windows(&mut self) -> Option<Self> {
+        let State::Windows(windows) = &mut self.state else {
+            return None;
+        };
+        let closed = State::Windows(Box::new(windows.take_closed()?));
+        Some(Self {
+            style: self.style,
+            ..Self::with_state(self.plan.clone(), closed)
+        })
+    }
+
+    /// Closes the windows that end before `frontier`, whatever the lateness.
+    pub fn close_windows_before(&mut self, frontier: Time, sink: &mut dyn Sink) -> Result<()> {
+        match self.reporting(sink) {
+            (State::Windows(windows), mut reporter) => {
+                windows.close_before(frontier.0, &mut reporter)
+            }
+            _ => Ok(()),
+        }
+    }
+
+    pub(crate) fn lone_cell(&self) -> Option<&Cell> {
+        self.state.lone_cell(&self.plan)
+    }
+
+    /// Goes on under `plan`, which asks the same.
+    pub(crate) fn adopt(&mut self, plan: &Plan) {
+        self.state.adopt(plan);
+        self.plan = plan.clone();
+    }
+
+    pub(crate) fn write(&self, out: &mut Writer) {
+        out.bytes(&self.attachment)
+            .put(&self.records)
+            .put(&self.untimed);
+        out.put(&self.style.decimal_comma)
+            .put(&self.style.empty_is_null)
+            .put(&self.remarks);
+        self.gaps.write(out);
+        self.state.write(out);
+    }
+
+    pub(crate) fn read(plan: Plan, input: &mut Reader<'_>) -> Loaded<Self> {
+        let (attachment, records, untimed) = (input.bytes()?.to_vec(), input.get()?, input.get()?);
+        check::intact(
+            untimed <= records,
+            "more records lack a time than there are",
+        )?;
+        let (style, remarks) = (
+            Style {
+                decimal_comma: input.get()?,
+                empty_is_null: input.get()?,
+            },
+            input.get()?,
+        );
+        let gaps = Gaps::read(input, plan.steps().fields.len())?;
+        let state = State::read(input, &plan)?;
+        Ok(Self {
+            attachment,
+            records,
+            untimed,
+            style,
+            remarks,
+            gaps,
+            ..Self::with_state(plan, state)
+        })
+    }
+}
+
+/// What is charged to the budget: at least what the keys, groups and windows have allocated.
+impl MemorySize for Executor {
+    fn memory_bytes(&self) -> usize {
+        self.state.bytes()
+    }
+}

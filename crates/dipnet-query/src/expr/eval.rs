@@ -1,0 +1,270 @@
+//! Evaluation, by SQL's rules for nulls. Fields are text until something needs them as numbers.
+
+use std::cmp::Ordering;
+
+use super::{Arithmetic, Case, Comparison, Expr, Function, Variable};
+use crate::batch::Style;
+use crate::number::{self, Unreadable};
+use crate::{Number, Time, Value};
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Scalar<'a> {
+    Null,
+    Bool(bool),
+    Number(Number),
+    Time(Time),
+    /// Text written in the query.
+    Literal(&'a [u8]),
+    /// Text from the input, and the index of the field that held it if that is known.
+    Input(&'a [u8], Option<usize>),
+}
+
+/// The record or group that an expression is evaluated for.
+pub(crate) trait Scope<'a> {
+    fn get(&self, variable: Variable) -> Scalar<'a>;
+
+    fn style(&self) -> Style;
+
+    /// Hears that a value was needed of `field`, which had none to give.
+    fn report(&self, _field: usize, _why: Unreadable, _text: &[u8]) {}
+}
+
+impl<'a> Scalar<'a> {
+    pub(crate) fn text(self) -> Option<&'a [u8]> {
+        match self {
+            Self::Literal(text) | Self::Input(text, _) => Some(text),
+            _ => None,
+        }
+    }
+
+    /// The text of a value that is not already text, as it would print.
+    pub(crate) fn spelled(self) -> Option<String> {
+        match self {
+            Self::Bool(truth) => Some(truth.to_string()),
+            // Equal numbers must make equal keys, whatever their trailing zeros.
+            Self::Number(number) => Some(match number.to_string() {
+                text if text.contains('.') && !text.contains('e') => {
+                    text.trim_end_matches('0').trim_end_matches('.').to_owned()
+                }
+                text => text,
+            }),
+            Self::Time(time) => Some(time.to_string()),
+            Self::Null | Self::Literal(_) | Self::Input(..) => None,
+        }
+    }
+
+    fn with_text<T>(self, read: impl FnOnce(&[u8]) -> T) -> Option<T> {
+        match self.text() {
+            Some(text) => Some(read(text)),
+            None => self.spelled().map(|text| read(text.as_bytes())),
+        }
+    }
+
+    pub(crate) fn is_null(self, style: Style) -> bool {
+        matches!(self, Self::Null) || (style.empty_is_null && matches!(self, Self::Input([], _)))
+    }
+
+    #[inline]
+    pub(crate) fn number(self, scope: &impl Scope<'a>) -> Option<Number> {
+        match self {
+            Self::Number(number) => Some(number),
+            Self::Input(text, field) => number::parse(text, scope.style().decimal_comma)
+                .map_err(|why| field.map(|field| scope.report(field, why, text)))
+                .ok(),
+            Self::Literal(text) => number::parse(text, false).ok(),
+            Self::Bool(truth) => Some(Number::whole(truth.into())),
+            Self::Null | Self::Time(_) => None,
+        }
+    }
+
+    fn truth(self) -> Option<bool> {
+        match self {
+            Self::Bool(truth) => Some(truth),
+            _ => self.with_text(|text| match text.trim_ascii() {
+                text if text == b"1" || text.eq_ignore_ascii_case(b"true") => Some(true),
+                text if text == b"0" || text.eq_ignore_ascii_case(b"false") => Some(false),
+                _ => None,
+            })?,
+        }
+    }
+
+    #[inline]
+    fn compare(self, other: Self, scope: &impl Scope<'a>) -> Option<Ordering> {
+        match (self, other) {
+            (Self::Null, _) | (_, Self::Null) => None,
+            (Self::Time(a), Self::Time(b)) => Some(a.cmp(&b)),
+            (Self::Time(_), _) | (_, Self::Time(_)) => None,
+            (Self::Number(_), _) | (_, Self::Number(_)) => {
+                Some(self.number(scope)?.cmp(&other.number(scope)?))
+            }
+            (Self::Bool(_), _) | (_, Self::Bool(_)) => Some(self.truth()?.cmp(&other.truth()?)),
+            (Self::Input(a, _), Self::Input(b, _)) => {
+                let read = |text| number::parse(text, scope.style().decimal_comma);
+                match (read(a), read(b)) {
+                    (Ok(a), Ok(b)) => Some(a.cmp(&b)),
+                    // A missing number is neither more nor less than a real one.
+                    (Ok(_), Err(Unreadable::Missing)) => other.number(scope).and(None),
+                    (Err(Unreadable::Missing), Ok(_)) => self.number(scope).and(None),
+                    _ => Some(a.cmp(b)),
+                }
+            }
+            (Self::Input(a, _) | Self::Literal(a), Self::Input(b, _) | Self::Literal(b)) => {
+                Some(a.cmp(b))
+            }
+        }
+    }
+
+    pub(crate) fn into_value(self) -> Value<'a> {
+        match self {
+            Self::Null => Value::Null,
+            Self::Bool(truth) => Value::Bool(truth),
+            Self::Number(number) => Value::Number(number),
+            Self::Time(time) => Value::Time(time),
+            Self::Literal(text) | Self::Input(text, _) => Value::Text(text.into()),
+        }
+    }
+}
+
+impl Expr {
+    #[inline]
+    pub(crate) fn eval<'a>(&'a self, scope: &impl Scope<'a>) -> Scalar<'a> {
+        match self {
+            Self::Variable(variable) => scope.get(*variable),
+            Self::Number(number) => Scalar::Number(*number),
+            Self::Text(text) => Scalar::Literal(text),
+            _ => self.compute(scope),
+        }
+    }
+
+    /// Like `eval`, for a use that an absent field spoils.
+    #[inline]
+    pub(crate) fn demand<'a>(&'a self, scope: &impl Scope<'a>) -> Scalar<'a> {
+        let value = self.eval(scope);
+        if let (Scalar::Null, Self::Variable(Variable::Field(field))) = (value, self) {
+            scope.report(*field, Unreadable::Missing, &[]);
+        }
+        value
+    }
+
+    #[inline]
+    pub(crate) fn number<'a>(&'a self, scope: &impl Scope<'a>) -> Option<Number> {
+        self.demand(scope).number(scope)
+    }
+
+    fn compute<'a>(&'a self, scope: &impl Scope<'a>) -> Scalar<'a> {
+        match self {
+            Self::Null => Scalar::Null,
+            Self::Time(time) => Scalar::Time(*time),
+            Self::Variable(_) | Self::Number(_) | Self::Text(_) => self.eval(scope),
+            Self::Arithmetic(operator, pair) => {
+                let operands = pair[0].number(scope).zip(pair[1].number(scope));
+                operands
+                    .and_then(|(a, b)| operator.apply(a, b))
+                    .map_or(Scalar::Null, Scalar::Number)
+            }
+            Self::Call(function, operand) => function
+                .apply(operand.demand(scope), scope)
+                .map_or(Scalar::Null, Scalar::Number),
+            Self::Case(case) => case.choose(scope).eval(scope),
+            Self::Coalesce(list) => {
+                let mut values = list.iter().map(|expr| expr.eval(scope));
+                values
+                    .find(|value| !value.is_null(scope.style()))
+                    .unwrap_or(Scalar::Null)
+            }
+            _ => self.truth(scope).map_or(Scalar::Null, Scalar::Bool),
+        }
+    }
+
+    /// The expression as a condition. `None` is SQL's unknown.
+    pub(crate) fn truth<'a>(&'a self, scope: &impl Scope<'a>) -> Option<bool> {
+        let test = |operand: Scalar<'a>, comparison: Comparison, other: &'a Expr| {
+            operand
+                .compare(other.demand(scope), scope)
+                .map(|order| comparison.accepts(order))
+        };
+        match self {
+            Self::Bool(truth) => Some(*truth),
+            Self::Compare(comparison, pair) => test(pair[0].demand(scope), *comparison, &pair[1]),
+            Self::Between(three) => {
+                let operand = three[0].demand(scope);
+                let ends = [
+                    (Comparison::GreaterOrEqual, &three[1]),
+                    (Comparison::LessOrEqual, &three[2]),
+                ];
+                decide(
+                    false,
+                    ends.into_iter()
+                        .map(|(comparison, end)| test(operand, comparison, end)),
+                )
+            }
+            Self::In(operand, list) => {
+                let operand = operand.demand(scope);
+                decide(
+                    true,
+                    list.iter()
+                        .map(|item| test(operand, Comparison::Equal, item)),
+                )
+            }
+            Self::Like(operand, pattern) => operand
+                .demand(scope)
+                .with_text(|text| pattern.matches(text)),
+            Self::IsNull(operand) => Some(operand.eval(scope).is_null(scope.style())),
+            Self::Not(operand) => operand.truth(scope).map(|truth| !truth),
+            Self::And(list) => decide(false, list.iter().map(|expr| expr.truth(scope))),
+            Self::Or(list) => decide(true, list.iter().map(|expr| expr.truth(scope))),
+            _ => self.demand(scope).truth(),
+        }
+    }
+}
+
+/// OR if `decisive` is true, AND if it is false: one decisive outcome settles it, despite unknowns.
+fn decide(decisive: bool, outcomes: impl Iterator<Item = Option<bool>>) -> Option<bool> {
+    let mut result = Some(!decisive);
+    for outcome in outcomes {
+        match outcome {
+            Some(truth) if truth == decisive => return outcome,
+            Some(_) => {}
+            None => result = None,
+        }
+    }
+    result
+}
+
+impl Case {
+    fn choose<'a>(&'a self, scope: &impl Scope<'a>) -> &'a Expr {
+        let operand = self.operand.as_ref().map(|operand| operand.eval(scope));
+        let chosen = self.arms.iter().find(|(when, _)| match operand {
+            Some(operand) => operand.compare(when.eval(scope), scope) == Some(Ordering::Equal),
+            None => when.truth(scope) == Some(true),
+        });
+        chosen.map_or(&self.otherwise, |(_, then)| then)
+    }
+}
+
+impl Arithmetic {
+    pub(super) fn apply(self, a: Number, b: Number) -> Option<Number> {
+        match self {
+            Self::Add => a.plus(b),
+            Self::Subtract => a.plus(b.negated()),
+            Self::Multiply => a.times(b),
+            Self::Divide => a.over(b),
+            Self::Remainder => a.remainder(b),
+        }
+    }
+}
+
+impl Function {
+    fn apply<'a>(self, operand: Scalar<'a>, scope: &impl Scope<'a>) -> Option<Number> {
+        Some(match self {
+            Self::Negate => operand.number(scope)?.negated(),
+            Self::Abs => operand.number(scope)?.magnitude(),
+            Self::Round(digits, rounding) => operand.number(scope)?.rounded(digits, rounding),
+            Self::Length => Number::whole(operand.with_text(|text| {
+                text.utf8_chunks()
+                    .map(|chunk| chunk.valid().chars().count() + chunk.invalid().len())
+                    .sum::<usize>()
+            })? as i128),
+        })
+    }
+}

@@ -1,0 +1,149 @@
+//! Expressions, as compiled from SQL.
+
+mod eval;
+mod like;
+mod range;
+
+use std::cmp::Ordering;
+
+use crate::number::Rounding;
+use crate::{Number, Time};
+pub(crate) use eval::{Scalar, Scope};
+pub(crate) use like::Pattern;
+pub(crate) use range::Range;
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Expr {
+    Null,
+    Bool(bool),
+    Number(Number),
+    Text(Vec<u8>),
+    Time(Time),
+    Variable(Variable),
+    Arithmetic(Arithmetic, Box<[Expr; 2]>),
+    Compare(Comparison, Box<[Expr; 2]>),
+    /// The operand, then the two ends.
+    Between(Box<[Expr; 3]>),
+    In(Box<Expr>, Vec<Expr>),
+    Like(Box<Expr>, Pattern),
+    IsNull(Box<Expr>),
+    Not(Box<Expr>),
+    And(Vec<Expr>),
+    Or(Vec<Expr>),
+    Case(Box<Case>),
+    Coalesce(Vec<Expr>),
+    Call(Function, Box<Expr>),
+}
+
+/// What an expression takes from the record or the group that it is evaluated for.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Variable {
+    /// An index into the plan's fields. [`Variable::RECORD`] is the whole record.
+    Field(usize),
+    /// The record's time, or the end of the group's window.
+    Timestamp,
+    /// A part of the group's key.
+    Group(usize),
+    Aggregate(usize),
+    LowerBound(usize),
+    UpperBound(usize),
+}
+
+impl Variable {
+    pub(crate) const RECORD: usize = usize::MAX;
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Case {
+    /// If present, each arm's test is a value to compare it with.
+    pub(crate) operand: Option<Expr>,
+    /// Tests and their results.
+    pub(crate) arms: Vec<(Expr, Expr)>,
+    pub(crate) otherwise: Expr,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Arithmetic {
+    Add,
+    Subtract,
+    Multiply,
+    Divide,
+    Remainder,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Comparison {
+    Equal,
+    NotEqual,
+    Less,
+    LessOrEqual,
+    Greater,
+    GreaterOrEqual,
+}
+
+impl Comparison {
+    fn accepts(self, order: Ordering) -> bool {
+        match self {
+            Self::Equal => order.is_eq(),
+            Self::NotEqual => order.is_ne(),
+            Self::Less => order.is_lt(),
+            Self::LessOrEqual => order.is_le(),
+            Self::Greater => order.is_gt(),
+            Self::GreaterOrEqual => order.is_ge(),
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Function {
+    Negate,
+    Abs,
+    /// To this many decimal places.
+    Round(u8, Rounding),
+    /// In characters.
+    Length,
+}
+
+impl Expr {
+    pub(crate) fn field(index: usize) -> Self {
+        Self::Variable(Variable::Field(index))
+    }
+
+    /// Whether any variable in the expression passes `test`.
+    pub(crate) fn uses(&self, test: &dyn Fn(Variable) -> bool) -> bool {
+        let any = |exprs: &[Expr]| exprs.iter().any(|expr| expr.uses(test));
+        match self {
+            Self::Null | Self::Bool(_) | Self::Number(_) | Self::Text(_) | Self::Time(_) => false,
+            Self::Variable(variable) => test(*variable),
+            Self::Arithmetic(_, pair) | Self::Compare(_, pair) => any(&pair[..]),
+            Self::Between(three) => any(&three[..]),
+            Self::In(operand, list) => operand.uses(test) || any(list),
+            Self::Like(operand, _)
+            | Self::IsNull(operand)
+            | Self::Not(operand)
+            | Self::Call(_, operand) => operand.uses(test),
+            Self::And(list) | Self::Or(list) | Self::Coalesce(list) => any(list),
+            Self::Case(case) => {
+                any(case.operand.as_slice())
+                    || case
+                        .arms
+                        .iter()
+                        .any(|(when, then)| when.uses(test) || then.uses(test))
+                    || case.otherwise.uses(test)
+            }
+        }
+    }
+
+    pub(crate) fn uses_timestamp(&self) -> bool {
+        self.uses(&|variable| variable == Variable::Timestamp)
+    }
+
+    pub(crate) fn uses_aggregate(&self) -> bool {
+        self.uses(&|variable| {
+            matches!(
+                variable,
+                Variable::Aggregate(_) | Variable::LowerBound(_) | Variable::UpperBound(_)
+            )
+        })
+    }
+}

@@ -1,0 +1,63 @@
+//! What a user should know about an answer, besides its rows.
+
+use std::fmt;
+
+/// The subject of a [`Notice`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum NoticeKind {
+    /// Records lacked a key or a number, and were left out.
+    Missing,
+    /// Fields that should be numbers were other text.
+    NotANumber,
+    /// Numbers such as `1.234` appeared among decimal commas.
+    AmbiguousNumber,
+    /// Records had no time.
+    NoTime,
+    /// Records came after their window had closed.
+    Late,
+    /// Lone times far in the future were not allowed to close windows.
+    WildTime,
+    /// The data outgrew the memory, so answers have bounds.
+    Approximate,
+    /// There were too many groups, so the largest were kept.
+    GroupsDropped,
+    /// The bounds are too wide to say that any key is more frequent than the rest.
+    NoKeyStandsOut,
+    /// The bounds of some rows lie on both sides of `HAVING`, and those rows were kept.
+    UncertainRows,
+    /// `uniq` may drop new keys, or a filter passes more than it was sized to.
+    FalsePositives,
+}
+
+/// One line for the user, about what was left out or is not exact.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Notice {
+    kind: NoticeKind,
+    message: String,
+}
+
+impl Notice {
+    pub(crate) fn new(kind: NoticeKind, message: impl Into<String>) -> Self {
+        Self {
+            kind,
+            message: message.into(),
+        }
+    }
+
+    /// What the notice is about. An executor gives at most one notice of each kind.
+    pub fn kind(&self) -> NoticeKind {
+        self.kind
+    }
+}
+
+impl fmt::Display for Notice {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.message)
+    }
+}
+
+/// "1 record" or "2 records".
+pub(crate) fn counted(count: u64, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}

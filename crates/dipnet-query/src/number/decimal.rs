@@ -1,0 +1,195 @@
+//! Exact decimal arithmetic in 128 bits. `None` means that the result does not fit.
+
+use std::cmp::Ordering;
+use std::fmt;
+use std::io::Write;
+
+use super::Rounding;
+
+/// `units` × 10^-`scale`.
+// Packed, because an i128's alignment would add a third to every sum that a group holds.
+#[derive(Clone, Copy, Debug, Default)]
+#[repr(Rust, packed(8))]
+pub(crate) struct Decimal {
+    pub(crate) units: i128,
+    pub(crate) scale: u8,
+}
+
+const POWERS_OF_TEN: [i128; Decimal::MAX_SCALE as usize + 1] = {
+    let mut powers = [1; Decimal::MAX_SCALE as usize + 1];
+    let mut exponent = 1;
+    while exponent < powers.len() {
+        powers[exponent] = powers[exponent - 1] * 10;
+        exponent += 1;
+    }
+    powers
+};
+
+const EXACT_FLOAT_POWERS: [f64; 23] = [
+    1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15, 1e16,
+    1e17, 1e18, 1e19, 1e20, 1e21, 1e22,
+];
+
+impl Decimal {
+    pub(crate) const MAX_SCALE: u8 = 38;
+
+    /// `units` × 10^`exponent`.
+    pub(super) fn with_exponent(units: i128, exponent: i64) -> Option<Self> {
+        let power = POWERS_OF_TEN.get(usize::try_from(exponent.unsigned_abs()).ok()?)?;
+        Some(if exponent > 0 {
+            Self {
+                units: units.checked_mul(*power)?,
+                scale: 0,
+            }
+        } else {
+            Self {
+                units,
+                scale: exponent.unsigned_abs() as u8,
+            }
+        })
+    }
+
+    /// The value in units of 10^-`scale`, if it is a whole number of them.
+    #[inline]
+    pub(crate) fn units_at(self, scale: u8) -> Option<i128> {
+        let units = self.units;
+        let power = POWERS_OF_TEN[usize::from(scale.abs_diff(self.scale))];
+        match scale.cmp(&self.scale) {
+            Ordering::Equal => Some(units),
+            Ordering::Greater => match (i64::try_from(units), i64::try_from(power)) {
+                (Ok(units), Ok(power)) => Some(i128::from(units) * i128::from(power)),
+                _ => units.checked_mul(power),
+            },
+            Ordering::Less => (units % power == 0).then(|| units / power),
+        }
+    }
+
+    #[inline]
+    fn aligned(self, other: Self) -> Option<(i128, i128, u8)> {
+        let scale = self.scale.max(other.scale);
+        Some((self.units_at(scale)?, other.units_at(scale)?, scale))
+    }
+
+    #[inline]
+    pub(crate) fn plus(self, other: Self) -> Option<Self> {
+        let (a, b, scale) = self.aligned(other)?;
+        Some(Self {
+            units: a.checked_add(b)?,
+            scale,
+        })
+    }
+
+    pub(super) fn times(self, other: Self) -> Option<Self> {
+        let units = { self.units }.checked_mul(other.units)?;
+        Self::with_exponent(units, -i64::from(self.scale) - i64::from(other.scale))
+    }
+
+    pub(super) fn remainder(self, other: Self) -> Option<Self> {
+        let (a, b, scale) = self.aligned(other)?;
+        Some(Self {
+            units: a.checked_rem(b)?,
+            scale,
+        })
+    }
+
+    /// The quotient as (units, scale) to as many digits as fit, and whether nothing remains.
+    fn long_division(self, other: Self) -> Option<(Self, bool)> {
+        let (dividend, divisor, _) = self.aligned(other)?;
+        let mut quotient = Self {
+            units: dividend.checked_div(divisor)?,
+            scale: 0,
+        };
+        let mut rest = dividend % divisor;
+        while rest != 0 && quotient.scale < Self::MAX_SCALE && { quotient.units }.unsigned_abs()
+            < 10u128.pow(24)
+        {
+            let shifted = rest.checked_mul(10)?;
+            quotient = Self {
+                units: quotient.units * 10 + shifted / divisor,
+                scale: quotient.scale + 1,
+            };
+            rest = shifted % divisor;
+        }
+        Some((quotient, rest == 0))
+    }
+
+    /// The quotient, if it ends.
+    pub(super) fn over(self, other: Self) -> Option<Self> {
+        self.long_division(other)
+            .and_then(|(quotient, ends)| ends.then_some(quotient))
+    }
+
+    /// The quotient as a float, if long division found more digits than a float holds.
+    pub(super) fn rounded_over(self, other: Self) -> Option<f64> {
+        let (quotient, _) = self.long_division(other)?;
+        ({ quotient.units }.unsigned_abs() >= 10u128.pow(24)).then(|| quotient.to_f64())
+    }
+
+    pub(super) fn rounded(self, digits: u8, rounding: Rounding) -> Self {
+        if digits >= self.scale {
+            return self;
+        }
+        let (units, power) = (self.units, POWERS_OF_TEN[usize::from(self.scale - digits)]);
+        let (floor, rest) = (units.div_euclid(power), units.rem_euclid(power));
+        let up = match rounding {
+            Rounding::Down => false,
+            Rounding::Up => rest > 0,
+            Rounding::Nearest => rest > power / 2 || (rest == power / 2 && units > 0),
+        };
+        Self {
+            units: floor + i128::from(up),
+            scale: digits,
+        }
+    }
+
+    #[inline]
+    pub(super) fn compare(self, other: Self) -> Ordering {
+        match self.aligned(other) {
+            Some((a, b, _)) => a.cmp(&b),
+            // The one that overflowed on the way to the finer scale is further from zero.
+            None if self.scale < other.scale => { self.units }.cmp(&0),
+            None => 0.cmp(&{ other.units }),
+        }
+    }
+
+    #[inline]
+    pub(super) fn to_f64(self) -> f64 {
+        match EXACT_FLOAT_POWERS.get(usize::from(self.scale)) {
+            // Both operands are exact, so the one division rounds correctly.
+            Some(power) if { self.units }.unsigned_abs() < 1 << 53 => {
+                self.units as i64 as f64 / power
+            }
+            _ => self.to_f64_by_text(),
+        }
+    }
+
+    fn to_f64_by_text(self) -> f64 {
+        const LONGEST: usize = 48;
+        let mut text = [0; LONGEST];
+        let mut rest = &mut text[..];
+        write!(rest, "{}e-{}", { self.units }, self.scale)
+            .expect("a sign, 39 digits and an exponent fit");
+        let length = LONGEST - rest.len();
+        str::from_utf8(&text[..length])
+            .ok()
+            .and_then(|text| text.parse().ok())
+            .expect("digits make a float")
+    }
+}
+
+impl fmt::Display for Decimal {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (units, places) = (self.units, usize::from(self.scale));
+        if places == 0 {
+            return write!(f, "{units}");
+        }
+        let (magnitude, power) = (units.unsigned_abs(), POWERS_OF_TEN[places].unsigned_abs());
+        let sign = if units < 0 { "-" } else { "" };
+        write!(
+            f,
+            "{sign}{}.{:0places$}",
+            magnitude / power,
+            magnitude % power
+        )
+    }
+}

@@ -1,0 +1,190 @@
+//! Reading a number from a field.
+
+use super::{Decimal, Number, Repr};
+
+/// Why a field gives no number.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Unreadable {
+    /// Empty, `-` or NaN: the usual ways to write that there is none.
+    Missing,
+    /// `1.234` among decimal commas, which could be a thousand times either.
+    Ambiguous,
+    Invalid,
+}
+
+/// Reads `text`, ignoring blanks around it. With `decimal_comma`, `1.234,5` is 1234.5.
+#[inline]
+pub(crate) fn parse(text: &[u8], decimal_comma: bool) -> Result<Number, Unreadable> {
+    match parse_short(text, if decimal_comma { b',' } else { b'.' }) {
+        Some(number) => Ok(number),
+        None => parse_any(text.trim_ascii(), decimal_comma),
+    }
+}
+
+/// The common case: an optional minus, and up to 18 digits with at most one point.
+#[inline]
+fn parse_short(text: &[u8], point: u8) -> Option<Number> {
+    let digits = text.strip_prefix(b"-").unwrap_or(text);
+    if digits.len() > 18 {
+        return None;
+    }
+    let mut units = 0i64;
+    let mut places = None;
+    for (index, &byte) in digits.iter().enumerate() {
+        if byte.is_ascii_digit() {
+            units = units * 10 + i64::from(byte - b'0');
+        } else if byte == point && places.is_none() {
+            places = Some((digits.len() - index - 1) as u8);
+        } else {
+            return None;
+        }
+    }
+    let units = if digits.len() < text.len() {
+        -units
+    } else {
+        units
+    };
+    (digits.len() > usize::from(places.is_some()))
+        .then(|| Number::scaled(units.into(), places.unwrap_or(0)))
+}
+
+fn parse_any(text: &[u8], decimal_comma: bool) -> Result<Number, Unreadable> {
+    let unsigned = text
+        .strip_prefix(b"-")
+        .or(text.strip_prefix(b"+"))
+        .unwrap_or(text);
+    if text.is_empty() || text == b"-" || unsigned.eq_ignore_ascii_case(b"nan") {
+        return Err(Unreadable::Missing);
+    }
+    let end = unsigned
+        .iter()
+        .position(|byte| matches!(byte, b'e' | b'E'))
+        .unwrap_or(unsigned.len());
+    let (digits, exponent) = unsigned.split_at(end);
+    let (whole, fraction) = if decimal_comma {
+        split_at_comma(digits, exponent)?
+    } else {
+        split_at(digits, b'.')
+    };
+    // Only thousands marks that `split_at_comma` has checked are left in the whole part.
+    let digits = || whole.iter().filter(|&&byte| byte != b'.').chain(fraction);
+    if digits().next().is_none() || !digits().all(u8::is_ascii_digit) {
+        return Err(Unreadable::Invalid);
+    }
+    let exponent = match exponent {
+        [] => 0,
+        [_, rest @ ..] => str::from_utf8(rest)
+            .ok()
+            .and_then(|text| text.parse::<i32>().ok())
+            .ok_or(Unreadable::Invalid)?,
+    };
+    let exponent = i64::from(exponent) - fraction.len() as i64;
+    let exact = digits()
+        .try_fold(0i128, |units, digit| {
+            units.checked_mul(10)?.checked_add((digit - b'0').into())
+        })
+        .and_then(|units| Decimal::with_exponent(units, exponent));
+    let magnitude = match exact {
+        Some(decimal) => Number(Repr::Decimal(decimal)),
+        None => {
+            let digits: String = digits().map(|&digit| char::from(digit)).collect();
+            format!("{digits}e{exponent}")
+                .parse()
+                .ok()
+                .and_then(Number::float)
+                .ok_or(Unreadable::Invalid)?
+        }
+    };
+    Ok(if text[0] == b'-' {
+        magnitude.negated()
+    } else {
+        magnitude
+    })
+}
+
+fn split_at(digits: &[u8], point: u8) -> (&[u8], &[u8]) {
+    match digits.iter().position(|&byte| byte == point) {
+        Some(index) => (&digits[..index], &digits[index + 1..]),
+        None => (digits, &[]),
+    }
+}
+
+/// Splits where commas are decimal. A dot marks thousands, unless it cannot: `1.5` is 1.5.
+fn split_at_comma<'a>(
+    digits: &'a [u8],
+    exponent: &[u8],
+) -> Result<(&'a [u8], &'a [u8]), Unreadable> {
+    let (whole, fraction) = split_at(digits, b',');
+    let has_comma = whole.len() < digits.len();
+    let mut groups = whole.split(|&byte| byte == b'.');
+    let first = groups.next().unwrap_or_default();
+    let dots = groups.clone().count();
+    let marks_thousands = matches!(first, [b'1'..=b'9', ..])
+        && first.len() <= 3
+        && exponent.is_empty()
+        && groups.all(|group| group.len() == 3 && group.iter().all(u8::is_ascii_digit));
+    match (dots, marks_thousands, has_comma) {
+        (1, true, false) => Err(Unreadable::Ambiguous),
+        (0, ..) | (_, true, _) => Ok((whole, fraction)),
+        (1, false, false) => Ok(split_at(digits, b'.')),
+        _ => Err(Unreadable::Invalid),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn read(text: &str, decimal_comma: bool) -> String {
+        match parse(text.as_bytes(), decimal_comma) {
+            Ok(number) => number.to_string(),
+            Err(why) => format!("{why:?}"),
+        }
+    }
+
+    #[test]
+    fn decimal_points() {
+        for (text, expected) in [
+            ("12", "12"),
+            (" -1.50 ", "-1.50"),
+            ("+.5", "0.5"),
+            ("7.", "7"),
+            ("-0", "0"),
+            ("1.5E3", "1500"),
+            ("25e-3", "0.025"),
+            ("1e300", "1e300"),
+            ("18446744073709551617", "18446744073709551617"),
+            ("", "Missing"),
+            ("-", "Missing"),
+            ("NaN", "Missing"),
+            (".", "Invalid"),
+            ("1e", "Invalid"),
+            ("inf", "Invalid"),
+            ("1e999", "Invalid"),
+            ("1,234", "Invalid"),
+            ("1.2.3", "Invalid"),
+            ("--1", "Invalid"),
+        ] {
+            assert_eq!(read(text, false), expected, "{text:?}");
+        }
+    }
+
+    #[test]
+    fn decimal_commas() {
+        for (text, expected) in [
+            ("1.234,5", "1234.5"),
+            ("-1,234", "-1.234"),
+            ("1.234.567", "1234567"),
+            ("1.5", "1.5"),
+            ("0.125", "0.125"),
+            ("1234.567", "1234.567"),
+            ("1,5e2", "150"),
+            ("1.234", "Ambiguous"),
+            ("1.23,4", "Invalid"),
+            ("1,234.5", "Invalid"),
+            ("1.2.3", "Invalid"),
+        ] {
+            assert_eq!(read(text, true), expected, "{text:?}");
+        }
+    }
+}

@@ -1,0 +1,259 @@
+//! Plans: what to compute, checked and ready to run.
+
+mod options;
+mod question;
+mod steps;
+
+use std::sync::Arc;
+
+use crate::error::{Error, Result};
+use crate::time::SECOND;
+use crate::{Clock, Column, sql};
+pub use options::{Options, Question, Sketch};
+pub(crate) use question::{check_keys, percent_as_fraction};
+pub(crate) use steps::{
+    Extent, Gate, Kind, Operands, Reading, Selection, SortKey, Steps, Weight, Work,
+};
+
+const LEAST_MEMORY: usize = 16 << 10;
+/// A table's slots address 16 GiB.
+const MOST_MEMORY: u64 = 12 << 30;
+const SQL_LATENESS: i128 = 5 * SECOND;
+
+/// What to compute from a stream. Cloning one is cheap.
+///
+/// Two plans are equal if they give the same output for the same input, however they were
+/// spelled.
+#[derive(Clone, Debug)]
+pub struct Plan(Arc<Compiled>);
+
+#[derive(Debug)]
+struct Compiled {
+    source: Source,
+    options: Options,
+    steps: Steps,
+    stream: Option<String>,
+    target: Option<String>,
+}
+
+/// What the plan was made from, which is also how it is saved.
+#[derive(Debug)]
+pub(crate) enum Source {
+    Question(Question),
+    /// One statement's text.
+    Sql(String),
+}
+
+impl Plan {
+    /// The plan that answers `question`.
+    ///
+    /// Fails if an option is out of range, or means nothing to this question.
+    pub fn new(question: Question, options: &Options) -> Result<Self> {
+        check_memory(options.memory)?;
+        let steps = question::compile(&question, options)?;
+        let source = Source::Question(question);
+        Ok(Self(Arc::new(Compiled {
+            source,
+            options: options.clone(),
+            steps,
+            stream: None,
+            target: None,
+        })))
+    }
+
+    /// One plan for each statement of `text`. The memory is divided evenly among those that
+    /// keep state.
+    ///
+    /// Fails, giving the position, on anything outside the dialect.
+    pub fn from_sql(text: &str, options: &Options) -> Result<Vec<Self>> {
+        check_memory(options.memory)?;
+        let statements = sql::compile(text, options)?;
+        let stateful = statements
+            .iter()
+            .filter(|statement| matches!(statement.steps.work, Work::Summarize(..)));
+        let sharing = stateful.count().max(1);
+        let mut options = options.clone();
+        options.memory /= sharing;
+        if options.memory < LEAST_MEMORY {
+            let needed = (sharing * LEAST_MEMORY) >> 10;
+            return Err(Error::plan(format!(
+                "{sharing} queries share --memory, so it must be at least {needed}K"
+            )));
+        }
+        let plan = |sql::Statement {
+                        text,
+                        steps,
+                        stream,
+                        target,
+                    }| {
+            let source = Source::Sql(text);
+            Self(Arc::new(Compiled {
+                source,
+                options: options.clone(),
+                steps,
+                stream: Some(stream),
+                target,
+            }))
+        };
+        Ok(statements.into_iter().map(plan).collect())
+    }
+
+    /// The question, unless the plan came from SQL.
+    pub fn question(&self) -> Option<&Question> {
+        match self.source() {
+            Source::Question(question) => Some(question),
+            Source::Sql(_) => None,
+        }
+    }
+
+    /// The name after `FROM`.
+    pub fn stream(&self) -> Option<&str> {
+        self.0.stream.as_deref()
+    }
+
+    /// The name after `INTO`.
+    pub fn target(&self) -> Option<&str> {
+        self.0.target.as_deref()
+    }
+
+    /// Where times come from, if the plan needs them.
+    pub fn clock(&self) -> Option<&Clock> {
+        self.steps().clock.as_ref()
+    }
+
+    /// The columns of each row: the window, the question's own, and then the group.
+    pub fn columns(&self) -> &[Column] {
+        &self.steps().columns
+    }
+
+    /// Whether the output is input records, and not rows.
+    pub fn passes_records(&self) -> bool {
+        self.columns().is_empty()
+    }
+
+    pub(crate) fn source(&self) -> &Source {
+        &self.0.source
+    }
+
+    pub(crate) fn options(&self) -> &Options {
+        &self.0.options
+    }
+
+    #[inline]
+    pub(crate) fn steps(&self) -> &Steps {
+        &self.0.steps
+    }
+
+    pub(crate) fn is(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+    }
+
+    pub(crate) fn memory(&self) -> usize {
+        (self.options().memory as u64).min(MOST_MEMORY) as usize
+    }
+
+    /// The decimal places of a question's counts.
+    pub(crate) fn decimals(&self) -> u8 {
+        self.options()
+            .weight
+            .as_ref()
+            .map_or(0, |_| self.options().decimals)
+    }
+
+    /// How long a window waits, in nanoseconds, if windows close at all.
+    pub(crate) fn lateness(&self) -> Option<i128> {
+        let steps = self.steps();
+        let given = self
+            .options()
+            .lateness
+            .map(|lateness| lateness.as_nanos() as i128);
+        match (&steps.extent, &steps.clock) {
+            (Extent::Windows(_), Some(Clock::Arrival)) => Some(0),
+            (Extent::Windows(_), _) => given.or(steps.is_sql().then_some(SQL_LATENESS)),
+            _ => None,
+        }
+    }
+
+    /// Why the states of two plans do not mean the same, if they do not. Memory, lateness and
+    /// what is shown of the answer may differ.
+    pub(crate) fn conflict(&self, other: &Self) -> Option<String> {
+        let name = |plan: &Self| plan.question().map_or("query", Question::name);
+        if name(self) != name(other) {
+            return Some(format!(
+                "one is from `{}` and the other from `{}`",
+                name(self),
+                name(other)
+            ));
+        }
+        let (ours, theirs) = (self.steps(), other.steps());
+        let (our_options, their_options) = (self.options(), other.options());
+        // Column names match in any case, so two files may have been asked in different ones.
+        let fields = |steps: &Steps| {
+            steps
+                .fields
+                .iter()
+                .map(|field| field.to_string().to_lowercase())
+                .collect::<Vec<_>>()
+        };
+        let sized_by_memory = matches!(
+            ours.kinds(),
+            [Kind::Frequencies {
+                sketch: Some(_),
+                ..
+            }]
+        );
+        let differences = [
+            (our_options.seed != their_options.seed, "seed or secret"),
+            (fields(ours) != fields(theirs), "fields"),
+            (
+                our_options.ignore_case != their_options.ignore_case,
+                "use of -i",
+            ),
+            (ours.filter != theirs.filter, "condition"),
+            (ours.extent != theirs.extent, "window"),
+            (ours.clock != theirs.clock, "source of time"),
+            (ours.groups != theirs.groups, "groups"),
+            (
+                sized_by_memory && ours.work != theirs.work,
+                "--key, --signed or --memory",
+            ),
+            (ours.operands != theirs.operands, "key or weight"),
+            (
+                ours.work != theirs.work,
+                if ours.is_sql() {
+                    "selection"
+                } else {
+                    "parameters"
+                },
+            ),
+        ];
+        let (_, what) = differences.into_iter().find(|(differs, _)| *differs)?;
+        Some(format!("they differ in their {what}"))
+    }
+
+    /// Whether the plans are equal, but for their memory.
+    pub(crate) fn asks_the_same(&self, other: &Self) -> bool {
+        let (ours, theirs) = (self.options(), other.options());
+        self.conflict(other).is_none()
+            && self.steps() == other.steps()
+            && self.question() == other.question()
+            && (self.stream(), self.target(), self.lateness())
+                == (other.stream(), other.target(), other.lateness())
+            && (ours.limit, ours.strict) == (theirs.limit, theirs.strict)
+    }
+}
+
+impl PartialEq for Plan {
+    fn eq(&self, other: &Self) -> bool {
+        self.is(other) || (self.asks_the_same(other) && self.memory() == other.memory())
+    }
+}
+
+fn check_memory(bytes: usize) -> Result<()> {
+    if bytes < LEAST_MEMORY {
+        return Err(Error::plan(format!(
+            "--memory is {bytes} bytes, but must be at least 16K"
+        )));
+    }
+    Ok(())
+}

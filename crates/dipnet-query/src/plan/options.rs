@@ -1,0 +1,235 @@
+//! What a caller says in order to get a plan.
+
+use std::time::Duration;
+
+use dipnet::prelude::Seed;
+
+use crate::{Clock, Field};
+
+/// One of the ready-made questions, each of which is a command of `dipnet`.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Question {
+    /// The most frequent keys.
+    Top,
+    /// How many different keys there are.
+    Distinct,
+    /// How many records there are, or the sum of their weights.
+    Count,
+    /// Percentiles of the key, read as a number: within 1% of the nearest-rank value.
+    Quantile {
+        /// Each from 0 to 100.
+        percents: Vec<f64>,
+    },
+    /// How often the given keys occur, exactly.
+    Freq {
+        /// Each key has one part for each of the key's fields.
+        keys: Vec<Vec<Vec<u8>>>,
+        /// Also keeps this sketch, so that any key can be [asked](crate::Ask) about later.
+        sketch: Option<Sketch>,
+    },
+    /// A sample of records from each group, in input order. It is uniform, or by weight.
+    Sample {
+        /// How many records to keep of each group.
+        size: usize,
+    },
+    /// Passes on a share of the records: of the keys if there is a key, and of each group if
+    /// there are groups.
+    SampleRate {
+        /// More than 0, and at most 1.
+        rate: f64,
+    },
+    /// Builds a Bloom filter of the keys, for [`Question::Filter`].
+    Bloom {
+        /// How many different keys to size it for.
+        capacity: u64,
+        /// The share of other keys that may pass.
+        rate: f64,
+    },
+    /// Passes on the records whose key is in a filter. See
+    /// [`Executor::filtering`](crate::Executor::filtering).
+    Filter {
+        /// Passes those whose key is not in it instead.
+        invert: bool,
+    },
+    /// Passes on the first record of each key.
+    Uniq,
+}
+
+impl Question {
+    pub(crate) fn name(&self) -> &'static str {
+        match self {
+            Self::Top => "top",
+            Self::Distinct => "distinct",
+            Self::Count => "count",
+            Self::Quantile { .. } => "quantile",
+            Self::Freq { .. } => "freq",
+            Self::Sample { .. } => "sample -n",
+            Self::SampleRate { .. } => "sample --rate",
+            Self::Bloom { .. } => "bloom",
+            Self::Filter { .. } => "filter",
+            Self::Uniq => "uniq",
+        }
+    }
+}
+
+/// The sketch that [`Question::Freq`] keeps of all keys.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Sketch {
+    /// For weights that are never negative.
+    CountMin,
+    /// For weights of either sign.
+    CountSketch,
+}
+
+/// The settings of a plan. Each is one of the command's flags, and messages call it by that name.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Options {
+    pub(crate) key: Vec<Field>,
+    pub(crate) by: Vec<Field>,
+    pub(crate) filter: Option<String>,
+    pub(crate) weight: Option<Field>,
+    pub(crate) decimals: u8,
+    pub(crate) ignore_case: bool,
+    pub(crate) clock: Option<Clock>,
+    pub(crate) zone: Option<String>,
+    pub(crate) window: Option<Duration>,
+    pub(crate) last_records: Option<u64>,
+    pub(crate) last_time: Option<Duration>,
+    pub(crate) lateness: Option<Duration>,
+    pub(crate) memory: usize,
+    pub(crate) seed: Seed,
+    pub(crate) strict: bool,
+    pub(crate) limit: Option<usize>,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl Options {
+    /// The whole record as the key, over the whole stream, in 64 MiB.
+    pub fn new() -> Self {
+        Self {
+            key: Vec::new(),
+            by: Vec::new(),
+            filter: None,
+            weight: None,
+            decimals: 0,
+            ignore_case: false,
+            clock: None,
+            zone: None,
+            window: None,
+            last_records: None,
+            last_time: None,
+            lateness: None,
+            memory: 64 << 20,
+            seed: Seed::DEFAULT,
+            strict: false,
+            limit: None,
+        }
+    }
+
+    /// `-f`: the fields that make the key. With none, it is the whole record.
+    pub fn key(&mut self, fields: Vec<Field>) -> &mut Self {
+        self.key = fields;
+        self
+    }
+
+    /// `--by`: answers separately for each value of these fields.
+    pub fn by(&mut self, fields: Vec<Field>) -> &mut Self {
+        self.by = fields;
+        self
+    }
+
+    /// `--where`: keeps only the records for which this SQL condition is true.
+    pub fn filter(&mut self, condition: &str) -> &mut Self {
+        self.filter = Some(condition.to_owned());
+        self
+    }
+
+    /// `--weight`: counts each record as the number in this field.
+    pub fn weight(&mut self, field: Field) -> &mut Self {
+        self.weight = Some(field);
+        self
+    }
+
+    /// `--decimals`: how many decimal places a weight may have, up to 18.
+    pub fn decimals(&mut self, places: u8) -> &mut Self {
+        self.decimals = places;
+        self
+    }
+
+    /// `-i`: turns keys and groups to lower case. Conditions still see them as they are.
+    pub fn ignore_case(&mut self, ignore_case: bool) -> &mut Self {
+        self.ignore_case = ignore_case;
+        self
+    }
+
+    /// `--time`: where times come from. In SQL, `TIMESTAMP BY` overrides it.
+    pub fn clock(&mut self, clock: Clock) -> &mut Self {
+        self.clock = Some(clock);
+        self
+    }
+
+    /// `--tz`: the zone that windows of whole days follow, as an IANA name or as `+02:00`.
+    pub fn zone(&mut self, zone: &str) -> &mut Self {
+        self.zone = Some(zone.to_owned());
+        self
+    }
+
+    /// `--window`: answers separately for each window [start, start + `length`).
+    pub fn window(&mut self, length: Duration) -> &mut Self {
+        self.window = Some(length);
+        self
+    }
+
+    /// `--last`: answers for the last `count` records, which are picked before the filter.
+    pub fn last_records(&mut self, count: u64) -> &mut Self {
+        self.last_records = Some(count);
+        self
+    }
+
+    /// `--last`: answers for the times in (newest − `length`, newest].
+    pub fn last_time(&mut self, length: Duration) -> &mut Self {
+        self.last_time = Some(length);
+        self
+    }
+
+    /// `--lateness`: closes a window once a time later than its end plus `lateness` arrives.
+    ///
+    /// Without it, a question's windows stay open and take records in any order, and those of
+    /// SQL wait five seconds. By [`Clock::Arrival`] nothing is late, and windows close on time.
+    pub fn lateness(&mut self, lateness: Duration) -> &mut Self {
+        self.lateness = Some(lateness);
+        self
+    }
+
+    /// `--memory`: the bytes that keys, groups and windows may take together, from 16 KiB.
+    /// One plan uses at most 12 GiB, however much it is given.
+    pub fn memory(&mut self, bytes: usize) -> &mut Self {
+        self.memory = bytes;
+        self
+    }
+
+    /// `--seed`: chooses the hash functions and the random draws.
+    pub fn seed(&mut self, seed: Seed) -> &mut Self {
+        self.seed = seed;
+        self
+    }
+
+    /// `--strict`: stops at text that should be a number and is not, instead of counting it.
+    pub fn strict(&mut self, strict: bool) -> &mut Self {
+        self.strict = strict;
+        self
+    }
+
+    /// `-n`: at most this many keys of each group of `top`, or groups of `distinct` and `count`.
+    pub fn limit(&mut self, rows: usize) -> &mut Self {
+        self.limit = Some(rows);
+        self
+    }
+}

@@ -1,0 +1,187 @@
+//! The rows of a SQL statement: HAVING, ORDER BY, LIMIT and then the items of SELECT.
+
+use std::cmp::Ordering;
+
+use super::Reporter;
+use crate::batch::Style;
+use crate::cell::Doubt;
+use crate::error::Result;
+use crate::expr::{Expr, Range, Scalar, Scope, Variable};
+use crate::key::Layout;
+use crate::plan::{Reading, Selection};
+use crate::state::{Group, Groups};
+use crate::{Measure, Number, Plan, Time, Value, number, rank};
+
+struct GroupScope<'a> {
+    group: Group<'a>,
+    layout: Layout,
+    aggregates: Vec<Option<Measure>>,
+    end: Option<i128>,
+    style: Style,
+}
+
+impl<'a> Scope<'a> for GroupScope<'a> {
+    fn get(&self, variable: Variable) -> Scalar<'a> {
+        let aggregate = |index: usize, part: fn(&Measure) -> Number| {
+            self.aggregates[index]
+                .as_ref()
+                .map(part)
+                .map(Scalar::Number)
+        };
+        let found = match variable {
+            Variable::Group(index) => self
+                .layout
+                .split(self.group.key)
+                .nth(index)
+                .flatten()
+                .map(|text| Scalar::Input(text, None)),
+            Variable::Timestamp => self.end.map(|end| Scalar::Time(Time(end))),
+            Variable::Aggregate(index) => aggregate(index, Measure::value),
+            Variable::LowerBound(index) => aggregate(index, Measure::lower),
+            Variable::UpperBound(index) => aggregate(index, Measure::upper),
+            Variable::Field(_) => None,
+        };
+        found.unwrap_or(Scalar::Null)
+    }
+
+    fn style(&self) -> Style {
+        self.style
+    }
+}
+
+/// How ORDER BY sees a value. The variants are in ascending order.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+enum Sortable<'a> {
+    Null,
+    Number(Number),
+    Text(&'a [u8]),
+}
+
+impl<'a> Sortable<'a> {
+    fn of(value: Scalar<'a>, style: Style) -> Self {
+        match value {
+            Scalar::Null => Self::Null,
+            Scalar::Bool(truth) => Self::Number(Number::whole(truth.into())),
+            Scalar::Number(number) => Self::Number(number),
+            Scalar::Time(time) => Self::Number(Number::whole(time.0)),
+            Scalar::Literal(text) => Self::Text(text),
+            Scalar::Input(text, _) => {
+                number::parse(text, style.decimal_comma).map_or(Self::Text(text), Self::Number)
+            }
+        }
+    }
+}
+
+pub(super) fn report<'a>(
+    reporter: &mut Reporter<'_>,
+    selection: &'a Selection,
+    end: Option<i128>,
+    groups: &'a Groups,
+) -> Result<()> {
+    let (plan, style) = (reporter.plan, reporter.style);
+    let layout = plan.steps().group_layout();
+    let scope_of = |entry| {
+        let group = groups.group(entry);
+        let measure = |&(cell, reading): &(usize, Reading)| {
+            group.cells[cell].measure(reading, &Doubt::NONE, plan)
+        };
+        GroupScope {
+            group,
+            layout,
+            aggregates: selection.aggregates.iter().map(measure).collect(),
+            end,
+            style,
+        }
+    };
+    // A row that may pass is kept: a false alert can be checked, and a missed one cannot.
+    let outcomes = |scope: &GroupScope<'a>| {
+        selection
+            .having
+            .as_ref()
+            .map(|having| having.outcomes(scope, &scope.aggregates))
+    };
+    let passes = |scope: &GroupScope<'a>| outcomes(scope).is_none_or(|outcomes| outcomes.may_hold);
+    let by_key = |a, b| layout.compare(groups.key(a), groups.key(b));
+    let limit = selection.limit.unwrap_or(usize::MAX);
+
+    let order = if selection.order.is_empty() {
+        let passing = groups
+            .entries()
+            .filter(|&entry| selection.having.is_none() || passes(&scope_of(entry)));
+        rank::first(passing, limit, |a, b| by_key(*a, *b))
+    } else {
+        let keyed = groups.entries().filter_map(|entry| {
+            let scope = Some(scope_of(entry)).filter(passes)?;
+            Some((
+                selection
+                    .order
+                    .iter()
+                    .map(|key| Sortable::of(key.expr.eval(&scope), style))
+                    .collect::<Box<[_]>>(),
+                entry,
+            ))
+        });
+        let sorted = rank::first(keyed, limit, |a, b| {
+            let each = a.0.iter().zip(&b.0).zip(&selection.order);
+            let mut orders =
+                each.map(|((a, b), key)| if key.descending { b.cmp(a) } else { a.cmp(b) });
+            orders
+                .find(|order| *order != Ordering::Equal)
+                .unwrap_or_else(|| by_key(a.1, b.1))
+        });
+        sorted.iter().map(|(_, entry)| *entry).collect()
+    };
+
+    let mut row = Vec::new();
+    for scope in order.into_iter().map(scope_of) {
+        row.clear();
+        row.extend(
+            selection
+                .items
+                .iter()
+                .map(|item| value(item, &scope, selection, plan)),
+        );
+        let remarks = &mut *reporter.remarks;
+        remarks.has_inexact_rows |= scope
+            .aggregates
+            .iter()
+            .flatten()
+            .any(|measure| !measure.is_exact());
+        if outcomes(&scope).is_some_and(|outcomes| outcomes.may_fail) {
+            remarks.uncertain_rows = remarks.uncertain_rows.saturating_add(1);
+        }
+        reporter.sink.row(&row)?;
+    }
+    Ok(())
+}
+
+fn value<'a>(
+    item: &'a Expr,
+    scope: &GroupScope<'a>,
+    selection: &Selection,
+    plan: &Plan,
+) -> Value<'a> {
+    if let Expr::Variable(Variable::Aggregate(index)) = item
+        && let (cell, Reading::Top(limit)) = selection.aggregates[*index]
+        && let Some(top) = scope.group.cells[cell].as_top()
+    {
+        let counted = |key: &[u8]| {
+            (
+                key.to_vec(),
+                top.frequency(key, &Doubt::NONE, plan.decimals()),
+            )
+        };
+        return Value::Ranking(top.leaders(limit, Layout::Plain).map(counted).collect());
+    }
+    match item.eval(scope) {
+        Scalar::Number(number) if item.uses_aggregate() => {
+            Value::Measure(match item.range(scope, &scope.aggregates) {
+                Range::Within(lower, upper) => Measure::between(number, lower, upper),
+                Range::Null | Range::Unknown => {
+                    Measure::between(number, Number::LOWEST, Number::HIGHEST)
+                }
+            })
+        }
+        other => other.into_value(),
+    }
+}

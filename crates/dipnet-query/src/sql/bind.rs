@@ -1,0 +1,556 @@
+//! Turns sqlparser's expressions into ours, resolving each name.
+
+use std::fmt::Display;
+
+use sqlparser::ast::{self, AccessExpr, BinaryOperator, Subscript, UnaryOperator};
+use sqlparser::tokenizer::Location;
+
+use super::parse::{Item, Parsed};
+use super::refuse;
+use crate::error::{Error, Result, excerpt};
+use crate::expr::{Arithmetic, Case, Comparison, Expr, Function, Pattern, Variable};
+use crate::field::{MOST_FIELDS, intern};
+use crate::plan::{Kind, Operands, Reading};
+use crate::{Field, Number, Time};
+
+/// Evaluation recurses this far at most. Chains of AND and OR count as one level.
+const MOST_DEPTH: usize = 128;
+const MOST_EXPANDED_TOKENS: usize = 300_000;
+
+/// What an expression is evaluated for.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Level {
+    Record,
+    /// Fields may appear only inside aggregates, or as what is grouped by.
+    Group,
+}
+
+pub(super) struct Binder<'a> {
+    pub(super) fields: &'a mut Vec<Field>,
+    stream_alias: Option<&'a str>,
+    pub(super) groups: Vec<Expr>,
+    /// The items of SELECT once they are bound, for HAVING and ORDER BY to refer to.
+    pub(super) items: Vec<(&'a Item, Expr)>,
+    /// How many tokens have been bound, counting an item again at each reference to it.
+    expanded: usize,
+    pub(super) cells: Vec<(Kind, Operands)>,
+    pub(super) aggregates: Vec<(usize, Reading)>,
+    /// Where the whole expression starts, for a part that does not know its own position.
+    start: Location,
+    pub(super) depth: usize,
+}
+
+impl<'a> Binder<'a> {
+    pub(super) fn new(fields: &'a mut Vec<Field>, stream_alias: Option<&'a str>) -> Self {
+        Self {
+            fields,
+            stream_alias,
+            groups: Vec::new(),
+            items: Vec::new(),
+            expanded: 0,
+            cells: Vec::new(),
+            aggregates: Vec::new(),
+            start: Location::new(1, 1),
+            depth: 0,
+        }
+    }
+
+    pub(super) fn value(&mut self, parsed: &Parsed, level: Level) -> Result<Expr> {
+        self.start = parsed.start;
+        self.expand(parsed)?;
+        self.bind(&parsed.expr, level)
+    }
+
+    fn expand(&mut self, parsed: &Parsed) -> Result<()> {
+        self.expanded += parsed.tokens;
+        if self.expanded > MOST_EXPANDED_TOKENS {
+            return Err(refuse(
+                self.start,
+                "the statement is too long, once its aliases are written out",
+            ));
+        }
+        Ok(())
+    }
+
+    /// Another use of an item of SELECT.
+    pub(super) fn item(&mut self, index: usize) -> Result<Expr> {
+        let item = self.items[index].0;
+        self.expand(&item.parsed)
+            .map(|()| self.items[index].1.clone())
+    }
+
+    pub(super) fn condition(&mut self, parsed: &Parsed, level: Level) -> Result<Expr> {
+        self.start = parsed.start;
+        let condition = self.bind_condition(&parsed.expr, level)?;
+        if !condition.uses(&|_| true) {
+            let why = "the condition uses no field: write a name bare or in \"double quotes\", and field 9 as $9";
+            return Err(refuse(parsed.start, why));
+        }
+        Ok(condition)
+    }
+
+    pub(super) fn refuse(&self, mut expr: &ast::Expr, why: impl Display) -> Error {
+        use ast::Expr as E;
+        // sqlparser's own `span` recurses without a limit.
+        let at = loop {
+            expr = match expr {
+                E::Identifier(name) => break name.span.start,
+                E::CompoundIdentifier(path) => break path[0].span.start,
+                E::Value(value) => break value.span.start,
+                E::Function(call) => {
+                    break call.name.0[0]
+                        .as_ident()
+                        .map_or(self.start, |name| name.span.start);
+                }
+                E::Case { case_token, .. } => break case_token.0.span.start,
+                E::BinaryOp { left: first, .. }
+                | E::CompoundFieldAccess { root: first, .. }
+                | E::UnaryOp { expr: first, .. }
+                | E::In { expr: first, .. }
+                | E::Between { expr: first, .. }
+                | E::Like { expr: first, .. }
+                | E::ILike { expr: first, .. }
+                | E::Nested(first)
+                | E::IsNull(first)
+                | E::IsNotNull(first)
+                | E::IsTrue(first)
+                | E::IsNotTrue(first)
+                | E::IsFalse(first)
+                | E::IsNotFalse(first) => first,
+                E::Tuple(list) if !list.is_empty() => &list[0],
+                _ => break self.start,
+            };
+        };
+        refuse(at, why)
+    }
+
+    pub(super) fn unsupported(&self, expr: &ast::Expr) -> Error {
+        self.refuse(
+            expr,
+            format_args!("{} is not supported", excerpt(expr.to_string().as_bytes())),
+        )
+    }
+
+    pub(super) fn bind(&mut self, expr: &ast::Expr, level: Level) -> Result<Expr> {
+        if self.depth == MOST_DEPTH {
+            return Err(self.refuse(
+                expr,
+                format_args!("the expression is more than {MOST_DEPTH} operators deep"),
+            ));
+        }
+        if level == Level::Group {
+            if let Some(index) = self.items.iter().position(|(item, _)| item.is_called(expr)) {
+                return self.item(index);
+            }
+            if let Some(group) = self.group(expr) {
+                return Ok(group);
+            }
+        }
+        self.depth += 1;
+        let bound = self.bind_node(expr, level);
+        self.depth -= 1;
+        bound
+    }
+
+    /// The part of the group's key that `expr` repeats, if any.
+    fn group(&mut self, expr: &ast::Expr) -> Option<Expr> {
+        let known_fields = self.fields.len();
+        let found = self.bind(expr, Level::Record).ok().and_then(|bound| {
+            let name = |expr: &Expr| match expr {
+                Expr::Variable(Variable::Field(index)) => {
+                    Some(self.fields[*index].to_string().to_lowercase())
+                }
+                _ => None,
+            };
+            let in_another_case = || {
+                self.groups
+                    .iter()
+                    .position(|group| name(group).is_some() && name(group) == name(&bound))
+            };
+            self.groups
+                .iter()
+                .position(|group| *group == bound)
+                .or_else(in_another_case)
+        });
+        self.fields.truncate(known_fields);
+        found.map(|index| Expr::Variable(Variable::Group(index)))
+    }
+
+    fn bind_condition(&mut self, expr: &ast::Expr, level: Level) -> Result<Expr> {
+        match self.bind(expr, level)? {
+            Expr::Number(_)
+            | Expr::Text(_)
+            | Expr::Arithmetic(..)
+            | Expr::Call(..)
+            | Expr::Variable(Variable::Aggregate(_) | Variable::Timestamp) => Err(self.refuse(
+                expr,
+                "expected a condition, such as `status = 404`, but found a value",
+            )),
+            condition => Ok(condition),
+        }
+    }
+
+    fn bind_node(&mut self, expr: &ast::Expr, level: Level) -> Result<Expr> {
+        use ast::Expr as E;
+        let not_if = |negated: bool, expr| {
+            if negated {
+                Expr::Not(Box::new(expr))
+            } else {
+                expr
+            }
+        };
+        Ok(match expr {
+            E::Nested(inner) => self.bind(inner, level)?,
+            E::Identifier(_) | E::CompoundIdentifier(_) | E::CompoundFieldAccess { .. } => {
+                self.bind_name(expr, level)?
+            }
+            E::Value(value) => match &value.value {
+                ast::Value::Null => Expr::Null,
+                ast::Value::Boolean(truth) => Expr::Bool(*truth),
+                ast::Value::Number(digits, _) => {
+                    Expr::Number(digits.parse().map_err(|why| self.refuse(expr, why))?)
+                }
+                ast::Value::SingleQuotedString(text) => Expr::Text(text.clone().into_bytes()),
+                ast::Value::Placeholder(text) => match text.strip_prefix('$').map(Field::parse) {
+                    Some(field @ Field::Position(1..)) => self.bind_field(expr, field, level)?,
+                    _ => {
+                        return Err(
+                            self.refuse(expr, "expected a field's position, counted from $1")
+                        );
+                    }
+                },
+                _ => return Err(self.unsupported(expr)),
+            },
+            E::UnaryOp {
+                op: UnaryOperator::Not,
+                expr,
+            } => not_if(true, self.bind_condition(expr, level)?),
+            E::UnaryOp {
+                op: UnaryOperator::Minus,
+                expr,
+            } => match self.bind(expr, level)? {
+                Expr::Number(number) => Expr::Number(number.negated()),
+                operand => Expr::Call(Function::Negate, Box::new(operand)),
+            },
+            E::UnaryOp {
+                op: UnaryOperator::Plus,
+                expr,
+            } => Expr::Arithmetic(
+                Arithmetic::Add,
+                Box::new([Expr::Number(Number::ZERO), self.bind(expr, level)?]),
+            ),
+            E::BinaryOp {
+                op: op @ BinaryOperator::And,
+                ..
+            } => Expr::And(self.bind_chain(expr, op, level)?),
+            E::BinaryOp {
+                op: op @ BinaryOperator::Or,
+                ..
+            } => Expr::Or(self.bind_chain(expr, op, level)?),
+            E::BinaryOp { left, op, right } => self.bind_binary(expr, op, [left, right], level)?,
+            E::IsNull(operand) | E::IsNotNull(operand) => not_if(
+                matches!(expr, E::IsNotNull(_)),
+                Expr::IsNull(Box::new(self.bind(operand, level)?)),
+            ),
+            E::Between {
+                expr,
+                negated,
+                low,
+                high,
+            } => {
+                let operand = self.bind(expr, level)?;
+                let (low, high) = (
+                    self.bind_beside(&operand, low, level)?,
+                    self.bind_beside(&operand, high, level)?,
+                );
+                not_if(*negated, Expr::Between(Box::new([operand, low, high])))
+            }
+            E::In {
+                expr,
+                target: ast::InTarget::List(list),
+                negated,
+                global: false,
+            } => {
+                let operand = self.bind(expr, level)?;
+                let list = list
+                    .iter()
+                    .map(|item| self.bind_beside(&operand, item, level))
+                    .collect::<Result<_>>()?;
+                not_if(*negated, Expr::In(Box::new(operand), list))
+            }
+            E::Like {
+                negated,
+                any: false,
+                expr: operand,
+                pattern,
+                escape_char,
+            }
+            | E::ILike {
+                negated,
+                any: false,
+                expr: operand,
+                pattern,
+                escape_char,
+            } => {
+                let pattern = self.bind_pattern(
+                    pattern,
+                    escape_char.as_deref(),
+                    matches!(expr, E::ILike { .. }),
+                )?;
+                not_if(
+                    *negated,
+                    Expr::Like(Box::new(self.bind(operand, level)?), pattern),
+                )
+            }
+            E::Case {
+                operand,
+                conditions,
+                else_result,
+                ..
+            } => self.bind_case(
+                operand.as_deref(),
+                conditions,
+                else_result.as_deref(),
+                level,
+            )?,
+            E::Function(_) => self.bind_call(expr, level)?,
+            _ => return Err(self.unsupported(expr)),
+        })
+    }
+
+    fn bind_chain(
+        &mut self,
+        mut expr: &ast::Expr,
+        chained: &BinaryOperator,
+        level: Level,
+    ) -> Result<Vec<Expr>> {
+        let mut links = Vec::new();
+        while let ast::Expr::BinaryOp { left, op, right } = expr
+            && op == chained
+        {
+            links.push(&**right);
+            expr = left;
+        }
+        links.push(expr);
+        links
+            .into_iter()
+            .rev()
+            .map(|link| self.bind_condition(link, level))
+            .collect()
+    }
+
+    fn bind_binary(
+        &mut self,
+        whole: &ast::Expr,
+        op: &BinaryOperator,
+        [left, right]: [&ast::Expr; 2],
+        level: Level,
+    ) -> Result<Expr> {
+        let first = self.bind(left, level)?;
+        let second = self.bind_beside(&first, right, level)?;
+        let pair = Box::new([self.as_time_beside(&second, first, left)?, second]);
+        let bound = match op {
+            BinaryOperator::Eq => Expr::Compare(Comparison::Equal, pair),
+            BinaryOperator::NotEq => Expr::Compare(Comparison::NotEqual, pair),
+            BinaryOperator::Lt => Expr::Compare(Comparison::Less, pair),
+            BinaryOperator::LtEq => Expr::Compare(Comparison::LessOrEqual, pair),
+            BinaryOperator::Gt => Expr::Compare(Comparison::Greater, pair),
+            BinaryOperator::GtEq => Expr::Compare(Comparison::GreaterOrEqual, pair),
+            BinaryOperator::Plus => Expr::Arithmetic(Arithmetic::Add, pair),
+            BinaryOperator::Minus => Expr::Arithmetic(Arithmetic::Subtract, pair),
+            BinaryOperator::Multiply => Expr::Arithmetic(Arithmetic::Multiply, pair),
+            BinaryOperator::Divide => Expr::Arithmetic(Arithmetic::Divide, pair),
+            BinaryOperator::Modulo => Expr::Arithmetic(Arithmetic::Remainder, pair),
+            _ => return Err(self.unsupported(whole)),
+        };
+        if let Expr::Arithmetic(_, pair) = &bound {
+            self.check_numeric(&pair[0], left)?;
+            self.check_numeric(&pair[1], right)?;
+        }
+        Ok(bound)
+    }
+
+    /// Refuses what could never be a number, which would otherwise be null on every record.
+    pub(super) fn check_numeric(&self, bound: &Expr, source: &ast::Expr) -> Result<()> {
+        match bound {
+            Expr::Variable(Variable::Timestamp) | Expr::Time(_) => {
+                Err(self.refuse(source, "a time is not a number"))
+            }
+            Expr::Text(text) if crate::number::parse(text, false).is_err() => Err(self.refuse(
+                source,
+                format_args!(
+                    "the text {} is not a number (a name goes in \"double quotes\")",
+                    excerpt(text)
+                ),
+            )),
+            _ => Ok(()),
+        }
+    }
+
+    /// Binds what `other` is compared with.
+    fn bind_beside(&mut self, other: &Expr, expr: &ast::Expr, level: Level) -> Result<Expr> {
+        let bound = self.bind(expr, level)?;
+        self.as_time_beside(other, bound, expr)
+    }
+
+    fn as_time_beside(&self, other: &Expr, bound: Expr, source: &ast::Expr) -> Result<Expr> {
+        if *other != Expr::Variable(Variable::Timestamp) {
+            return Ok(bound);
+        }
+        let time = match &bound {
+            Expr::Time(_) => return Ok(bound),
+            Expr::Text(text) => str::from_utf8(text)
+                .ok()
+                .and_then(|text| text.parse::<jiff::Timestamp>().ok()),
+            _ => None,
+        };
+        time.map(|time| Expr::Time(Time(time.as_nanosecond())))
+            .ok_or_else(|| {
+                self.refuse(
+                    source,
+                    "System.Timestamp can only be compared with a time like '2026-01-01T00:00:00Z'",
+                )
+            })
+    }
+
+    fn bind_pattern(
+        &mut self,
+        pattern: &ast::Expr,
+        escape: Option<&ast::Expr>,
+        ignore_case: bool,
+    ) -> Result<Pattern> {
+        let mut text = |expr| match self.bind(expr, Level::Record)? {
+            Expr::Text(text) => Ok(String::from_utf8_lossy(&text).into_owned()),
+            _ => Err(self.refuse(expr, "LIKE takes text in 'single quotes'")),
+        };
+        let (written, escape) = (text(pattern)?, escape.map(text).transpose()?);
+        let escape = escape.map(|escape| escape.parse()).transpose();
+        let escape = escape.map_err(|_| self.refuse(pattern, "ESCAPE takes one character"))?;
+        Pattern::new(&written, escape, ignore_case)
+            .ok_or_else(|| self.refuse(pattern, "the pattern ends in its escape character"))
+    }
+
+    fn bind_case(
+        &mut self,
+        operand: Option<&ast::Expr>,
+        arms: &[ast::CaseWhen],
+        otherwise: Option<&ast::Expr>,
+        level: Level,
+    ) -> Result<Expr> {
+        let operand = operand
+            .map(|operand| self.bind(operand, level))
+            .transpose()?;
+        let bind_arm = |arm: &ast::CaseWhen| {
+            let test = match &operand {
+                Some(operand) => self.bind_beside(operand, &arm.condition, level)?,
+                None => self.bind_condition(&arm.condition, level)?,
+            };
+            Ok((test, self.bind(&arm.result, level)?))
+        };
+        let arms = arms.iter().map(bind_arm).collect::<Result<_>>()?;
+        let otherwise =
+            otherwise.map_or(Ok(Expr::Null), |otherwise| self.bind(otherwise, level))?;
+        Ok(Expr::Case(Box::new(Case {
+            operand,
+            arms,
+            otherwise,
+        })))
+    }
+
+    fn bind_name(&mut self, expr: &ast::Expr, level: Level) -> Result<Expr> {
+        match self.path(expr) {
+            Some(path)
+                if path.eq_ignore_ascii_case("System.Timestamp")
+                    && !matches!(expr, ast::Expr::Identifier(_)) =>
+            {
+                Ok(Expr::Variable(Variable::Timestamp))
+            }
+            Some(path) => self.bind_field(expr, Field::Name(path), level),
+            None => Err(self.unsupported(expr)),
+        }
+    }
+
+    fn bind_field(&mut self, expr: &ast::Expr, field: Field, level: Level) -> Result<Expr> {
+        if level == Level::Group {
+            let name = excerpt(field.to_string().as_bytes());
+            return Err(self.refuse(
+                expr,
+                format_args!("field {name} must be in GROUP BY, or inside an aggregate"),
+            ));
+        }
+        if self.fields.len() > MOST_FIELDS {
+            return Err(self.refuse(
+                expr,
+                format_args!("the statement reads more than {MOST_FIELDS} fields"),
+            ));
+        }
+        Ok(Expr::field(intern(self.fields, field)))
+    }
+
+    /// A name or a path, spelled as `-f` takes it and without the stream's alias.
+    pub(super) fn path(&self, expr: &ast::Expr) -> Option<String> {
+        let steps: Vec<Step<'_>> = match expr {
+            ast::Expr::Identifier(name) => vec![Step::Name(&name.value)],
+            ast::Expr::CompoundIdentifier(names) => {
+                names.iter().map(|name| Step::Name(&name.value)).collect()
+            }
+            ast::Expr::CompoundFieldAccess { root, access_chain } => {
+                let rest = access_chain.iter().map(|access| match access {
+                    AccessExpr::Dot(step)
+                    | AccessExpr::Subscript(Subscript::Index { index: step }) => Step::of(step),
+                    AccessExpr::Subscript(Subscript::Slice { .. }) => None,
+                });
+                std::iter::once(Step::of(root))
+                    .chain(rest)
+                    .collect::<Option<_>>()?
+            }
+            _ => return None,
+        };
+        let steps = match &steps[..] {
+            [Step::Name(first), rest @ ..]
+                if self.stream_alias == Some(first) && !rest.is_empty() =>
+            {
+                rest
+            }
+            steps => steps,
+        };
+        let [Step::Name(first), rest @ ..] = steps else {
+            return None;
+        };
+        let is_plain = |name: &str| !name.is_empty() && !name.contains(['.', '[', ']', '"']);
+        let bracketed =
+            |name: &str| format!("[\"{}\"]", name.replace('\\', "\\\\").replace('"', "\\\""));
+        let mut path = if rest.is_empty() || is_plain(first) {
+            (*first).to_owned()
+        } else {
+            bracketed(first)
+        };
+        for step in rest {
+            path += &match step {
+                Step::Name(name) if is_plain(name) => format!(".{name}"),
+                Step::Name(name) => bracketed(name),
+                Step::Index(index) => format!("[{index}]"),
+            };
+        }
+        Some(path)
+    }
+}
+
+enum Step<'a> {
+    Name(&'a str),
+    Index(usize),
+}
+
+impl<'a> Step<'a> {
+    fn of(expr: &'a ast::Expr) -> Option<Self> {
+        match expr {
+            ast::Expr::Identifier(name) => Some(Self::Name(&name.value)),
+            ast::Expr::Value(value) => match &value.value {
+                ast::Value::SingleQuotedString(name) => Some(Self::Name(name)),
+                ast::Value::Number(digits, _) => digits.parse().ok().map(Self::Index),
+                _ => None,
+            },
+            _ => None,
+        }
+    }
+}

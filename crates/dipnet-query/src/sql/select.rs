@@ -1,0 +1,264 @@
+//! Assembles a statement's clauses into steps.
+
+use super::bind::{Binder, Level};
+use super::functions::whole_literal;
+use super::parse::{Item, Parsed, Select};
+use super::refuse;
+use crate::error::Result;
+use crate::expr::{Expr, Variable};
+use crate::plan::{Extent, Gate, Kind, Reading, Selection, SortKey, Steps, Work};
+use crate::{Clock, Column, Options, Role};
+
+/// Bounds the work for each record, and the size of a group.
+const MOST_ITEMS: usize = 256;
+
+pub(super) fn compile(select: &Select, options: &Options) -> Result<Steps> {
+    if select
+        .items
+        .len()
+        .max(select.groups.len())
+        .max(select.order.len())
+        > MOST_ITEMS
+    {
+        return Err(refuse(
+            select.start,
+            format_args!("a clause has more than {MOST_ITEMS} items"),
+        ));
+    }
+    let mut fields = Vec::new();
+    let mut binder = Binder::new(&mut fields, select.stream_alias.as_deref());
+    let timestamp_by = select
+        .timestamp_by
+        .as_ref()
+        .map(|parsed| clock(parsed, select))
+        .transpose()?;
+    let filter = select
+        .filter
+        .as_ref()
+        .map(|parsed| binder.condition(parsed, Level::Record))
+        .transpose()?;
+    let extent = bind_groups(&mut binder, select, options)?;
+
+    let (work, items_use_time) = match alert_items(&mut binder, select) {
+        Some(items) => {
+            if let Some(parsed) = select
+                .order
+                .first()
+                .map(|(parsed, _)| parsed)
+                .or(select.limit.as_ref())
+            {
+                let why = "ORDER BY and LIMIT need GROUP BY or an aggregate: without them each record is passed on at once";
+                return Err(refuse(parsed.start, why));
+            }
+            let items = items?;
+            let uses_time = items.iter().any(Expr::uses_timestamp);
+            (Work::Pass(Gate::Alert(items)), uses_time)
+        }
+        None => {
+            let selection = selection(&mut binder, select, &extent)?;
+            (
+                Work::Summarize(
+                    binder.cells.iter().map(|(kind, _)| kind.clone()).collect(),
+                    Some(selection),
+                ),
+                false,
+            )
+        }
+    };
+    let columns = select.items.iter().enumerate().map(|(index, item)| {
+        let name = item
+            .alias
+            .clone()
+            .or_else(|| binder.path(&item.parsed.expr));
+        let name = name.unwrap_or_else(|| item.parsed.expr.to_string());
+        Column::new(name, Role::Selected, may_be_approximate(&work, index))
+    });
+    let columns = columns.collect();
+
+    let operands: Vec<_> = binder
+        .cells
+        .into_iter()
+        .map(|(_, operands)| operands)
+        .collect();
+    let groups = binder.groups;
+    let read_from_records = operands
+        .iter()
+        .flat_map(|operands| operands.key.iter().chain(&operands.number));
+    let needs_time = items_use_time
+        || extent != Extent::Whole
+        || read_from_records.chain(&filter).any(Expr::uses_timestamp);
+    let clock = timestamp_by
+        .or_else(|| needs_time.then(|| options.clock.clone().unwrap_or(Clock::Arrival)));
+    Ok(Steps {
+        fields,
+        clock,
+        filter,
+        extent,
+        groups,
+        operands,
+        work,
+        columns,
+    })
+}
+
+fn clock(parsed: &Parsed, select: &Select) -> Result<Clock> {
+    let mut fields = Vec::new();
+    match Binder::new(&mut fields, select.stream_alias.as_deref()).value(parsed, Level::Record)? {
+        Expr::Variable(Variable::Field(index)) => Ok(Clock::Field(fields.swap_remove(index))),
+        _ => Err(refuse(parsed.start, "TIMESTAMP BY takes a field")),
+    }
+}
+
+/// The index of the item that a position such as `2` refers to, if `parsed` is a number.
+fn position(parsed: &Parsed, items: &[Item]) -> Result<Option<usize>> {
+    match whole_literal(&parsed.expr) {
+        Some(position) if (1..=items.len()).contains(&position) => Ok(Some(position - 1)),
+        Some(position) => Err(refuse(
+            parsed.start,
+            format_args!("SELECT has no item {position} (field {position} is ${position})"),
+        )),
+        None => Ok(None),
+    }
+}
+
+fn bind_groups(binder: &mut Binder<'_>, select: &Select, options: &Options) -> Result<Extent> {
+    let mut extent = Extent::Whole;
+    for parsed in &select.groups {
+        if let Some(windowing) = binder.window(&parsed.expr, options.zone.as_deref())? {
+            if extent != Extent::Whole {
+                return Err(refuse(parsed.start, "a query has at most one window"));
+            }
+            extent = Extent::Windows(windowing);
+            continue;
+        }
+        let aliased = select
+            .items
+            .iter()
+            .position(|item| item.is_called(&parsed.expr));
+        let source = position(parsed, &select.items)?
+            .or(aliased)
+            .map_or(parsed, |index| &select.items[index].parsed);
+        let group = binder.value(source, Level::Record)?;
+        if group.uses_timestamp() || !group.uses(&|_| true) {
+            return Err(refuse(
+                parsed.start,
+                "GROUP BY takes fields, expressions of fields, and one window",
+            ));
+        }
+        binder.groups.push(group);
+    }
+    Ok(extent)
+}
+
+/// The items for each record, unless the statement aggregates.
+fn alert_items(binder: &mut Binder<'_>, select: &Select) -> Option<Result<Vec<Expr>>> {
+    if !select.groups.is_empty() || select.having.is_some() {
+        return None;
+    }
+    let is_aggregate = |item: &Item| {
+        let mut scratch = Vec::new();
+        let mut trial = Binder::new(&mut scratch, None);
+        // An item that fails after binding an aggregate, as `Sum(a) + b` does, counts too.
+        drop(trial.value(&item.parsed, Level::Group));
+        !trial.aggregates.is_empty()
+    };
+    if select.items.iter().any(is_aggregate) {
+        return None;
+    }
+    Some(
+        select
+            .items
+            .iter()
+            .map(|item| binder.value(&item.parsed, Level::Record))
+            .collect(),
+    )
+}
+
+fn selection<'a>(
+    binder: &mut Binder<'a>,
+    select: &'a Select,
+    extent: &Extent,
+) -> Result<Selection> {
+    if select.items.is_empty() {
+        return Err(refuse(
+            select.start,
+            "SELECT * cannot be grouped: name the groups and aggregates to show",
+        ));
+    }
+    let timed = |expr: Expr, parsed: &Parsed| {
+        if *extent == Extent::Whole && expr.uses_timestamp() {
+            return Err(refuse(
+                parsed.start,
+                "System.Timestamp is the end of the window, but GROUP BY has no window",
+            ));
+        }
+        Ok(expr)
+    };
+    let items = select
+        .items
+        .iter()
+        .map(|item| timed(binder.value(&item.parsed, Level::Group)?, &item.parsed));
+    let items: Vec<_> = items.collect::<Result<_>>()?;
+    binder.items = select.items.iter().zip(items.clone()).collect();
+
+    let comparable = |binder: &Binder<'_>, expr: Expr, parsed: &Parsed| {
+        let is_ranking = |variable| match variable {
+            Variable::Aggregate(index)
+            | Variable::LowerBound(index)
+            | Variable::UpperBound(index) => {
+                matches!(binder.aggregates[index].1, Reading::Top(_))
+            }
+            _ => false,
+        };
+        if expr.uses(&is_ranking) {
+            return Err(refuse(
+                parsed.start,
+                "TopK gives a list, which cannot be compared or sorted",
+            ));
+        }
+        timed(expr, parsed)
+    };
+    let mut having = None;
+    if let Some(parsed) = &select.having {
+        let condition = binder.condition(parsed, Level::Group)?;
+        having = Some(comparable(binder, condition, parsed)?);
+    }
+    let mut order = Vec::new();
+    for (parsed, descending) in &select.order {
+        let expr = match position(parsed, &select.items)? {
+            Some(index) => binder.item(index)?,
+            None => binder.value(parsed, Level::Group)?,
+        };
+        order.push(SortKey {
+            expr: comparable(binder, expr, parsed)?,
+            descending: *descending,
+        });
+    }
+    let limit = |parsed: &Parsed| {
+        whole_literal(&parsed.expr)
+            .ok_or_else(|| refuse(parsed.start, "LIMIT takes a whole number"))
+    };
+    let limit = select.limit.as_ref().map(limit).transpose()?;
+    Ok(Selection {
+        aggregates: binder.aggregates.clone(),
+        items,
+        having,
+        order,
+        limit,
+    })
+}
+
+fn may_be_approximate(work: &Work, item: usize) -> bool {
+    let Work::Summarize(kinds, Some(selection)) = work else {
+        return false;
+    };
+    selection.items[item].uses(&|variable| match variable {
+        Variable::Aggregate(index) => {
+            matches!(
+                kinds[selection.aggregates[index].0],
+                Kind::Distinct | Kind::Quantiles | Kind::Top
+            )
+        }
+        _ => false,
+    })
+}

@@ -1,0 +1,165 @@
+//! What comes out of a plan: columns, values, and the sink that takes them.
+
+use std::borrow::Cow;
+use std::io;
+
+use crate::{Number, Time};
+
+/// An aggregate's answer, with bounds on the truth.
+///
+/// A bound that is not known is the largest finite float of its sign.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Measure {
+    value: Number,
+    lower: Number,
+    upper: Number,
+}
+
+impl Measure {
+    pub(crate) fn exact(value: Number) -> Self {
+        Self {
+            value,
+            lower: value,
+            upper: value,
+        }
+    }
+
+    /// Moves `value` between the bounds if it is not there.
+    pub(crate) fn between(value: Number, lower: Number, upper: Number) -> Self {
+        let upper = upper.max(lower);
+        Self {
+            value: value.clamp(lower, upper),
+            lower,
+            upper,
+        }
+    }
+
+    /// The best estimate.
+    pub fn value(&self) -> Number {
+        self.value
+    }
+
+    /// The least that the truth can be.
+    pub fn lower(&self) -> Number {
+        self.lower
+    }
+
+    /// The most that the truth can be.
+    pub fn upper(&self) -> Number {
+        self.upper
+    }
+
+    /// Whether the bounds meet.
+    pub fn is_exact(&self) -> bool {
+        self.lower == self.upper
+    }
+}
+
+/// One cell of a result row.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Value<'a> {
+    /// SQL's null: an absent field, or an aggregate of nothing.
+    Null,
+    /// The outcome of a condition.
+    Bool(bool),
+    /// A field or a key, as its bytes were read.
+    Text(Cow<'a, [u8]>),
+    /// A number computed from a record or a group's key.
+    Number(Number),
+    /// A window's edge or a record's time.
+    Time(Time),
+    /// An aggregate, or a number computed from aggregates.
+    Measure(Measure),
+    /// The result of `TopK`: keys with their counts, most frequent first.
+    Ranking(Vec<(Vec<u8>, Measure)>),
+}
+
+impl Value<'_> {
+    /// The same value, borrowing nothing.
+    pub fn into_owned(self) -> Value<'static> {
+        match self {
+            Self::Null => Value::Null,
+            Self::Bool(truth) => Value::Bool(truth),
+            Self::Text(text) => Value::Text(Cow::Owned(text.into_owned())),
+            Self::Number(number) => Value::Number(number),
+            Self::Time(time) => Value::Time(time),
+            Self::Measure(measure) => Value::Measure(measure),
+            Self::Ranking(ranking) => Value::Ranking(ranking),
+        }
+    }
+}
+
+/// What a column of the result holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Role {
+    /// The start of the window.
+    Window,
+    /// The answer itself. In a trend, the change.
+    Value,
+    /// One field of the key, or a percentile's label.
+    Key,
+    /// One field of the group.
+    Group,
+    /// A trend's earlier count.
+    Before,
+    /// A trend's later count.
+    After,
+    /// An item of a `SELECT` list.
+    Selected,
+}
+
+/// A column of the result.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Column {
+    name: String,
+    role: Role,
+    may_be_approximate: bool,
+}
+
+impl Column {
+    pub(crate) fn new(name: impl Into<String>, role: Role, may_be_approximate: bool) -> Self {
+        Self {
+            name: name.into(),
+            role,
+            may_be_approximate,
+        }
+    }
+
+    /// The heading: an alias, a field's name, or an expression as it was written.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// What the column holds.
+    pub fn role(&self) -> Role {
+        self.role
+    }
+
+    /// Whether the column holds measures whose bounds are worth showing.
+    pub fn may_be_approximate(&self) -> bool {
+        self.may_be_approximate
+    }
+}
+
+/// Takes a plan's output as it is produced.
+pub trait Sink {
+    /// Takes a result row, which has one value for each of the plan's columns.
+    fn row(&mut self, row: &[Value<'_>]) -> io::Result<()>;
+
+    /// Takes an input record that is passed on unchanged, with its line ending if it had one.
+    fn record(&mut self, record: &[u8]) -> io::Result<()>;
+}
+
+/// Collects the output. A passed record becomes a row of one text.
+impl Sink for Vec<Vec<Value<'static>>> {
+    fn row(&mut self, row: &[Value<'_>]) -> io::Result<()> {
+        self.push(row.iter().cloned().map(Value::into_owned).collect());
+        Ok(())
+    }
+
+    fn record(&mut self, record: &[u8]) -> io::Result<()> {
+        self.row(&[Value::Text(record.into())])
+    }
+}
