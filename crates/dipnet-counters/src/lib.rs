@@ -27,3 +27,9 @@ pub use misra_gries::MisraGries;
 pub use space_saving::SpaceSaving;
 pub use trend::{Trend, trend_score};
 dipnet_hash::internal::export_shared_items!();
+
+/// Plumbing for dipnet's other crates. It is outside the compatibility promise.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::trend::trends;
+}

@@ -1,4 +1,5 @@
 use alloc::vec::Vec;
+use core::ops::RangeInclusive;
 
 use dipnet_core::{Confidence, Estimate, internal::estimate};
 use dipnet_hash::Item;
@@ -131,30 +132,50 @@ pub(crate) fn between<K: Item + Ord + Clone>(
     later: &Table<K>,
     end: End,
 ) -> Vec<Trend<K>> {
-    let trend = |key: &K| {
-        let (before, after) = (earlier.frequency(key, end), later.frequency(key, end));
-        let score = |before, after| trend_score(before, after, earlier.total, later.total);
-        let (one, other) = if earlier.total.max(later.total) == u64::MAX {
-            (f64::NEG_INFINITY, f64::INFINITY)
-        } else {
-            (
-                score(before.upper(), after.lower()),
-                score(before.lower(), after.upper()),
-            )
-        };
+    let held = later
+        .iter(end)
+        .map(|(key, after)| (key.clone(), earlier.frequency(key, end), after));
+    let gone = earlier.iter(end).filter(|(key, _)| !later.holds(key));
+    let gone = gone.map(|(key, before)| (key.clone(), before, later.frequency(key, end)));
+    trends(
+        held.chain(gone),
+        earlier.total..=earlier.total,
+        later.total..=later.total,
+    )
+}
+
+/// Scores and orders different keys, each with its certain interval before and after. The total
+/// weights lie in the given ranges.
+pub fn trends<K: Ord>(
+    keys: impl IntoIterator<Item = (K, Estimate<u64>, Estimate<u64>)>,
+    before_total: RangeInclusive<u64>,
+    after_total: RangeInclusive<u64>,
+) -> Vec<Trend<K>> {
+    // The score is monotone in each of its arguments, apart from being 0 at a total of 0.
+    let least_score = |from: Estimate<u64>,
+                       to: Estimate<u64>,
+                       from_total: &RangeInclusive<u64>,
+                       to_total: &RangeInclusive<u64>| {
+        if *from_total.end().max(to_total.end()) == u64::MAX {
+            return f64::NEG_INFINITY;
+        }
+        let least_from_total = (*from_total.start()).max(1).min(*from_total.end());
+        let score = trend_score(from.upper(), to.lower(), least_from_total, *to_total.end());
+        let may_be_empty = from_total.contains(&0) || to_total.contains(&0);
+        if may_be_empty { score.min(0.0) } else { score }
+    };
+    let trend = |(key, before, after)| {
+        let one = least_score(before, after, &before_total, &after_total);
+        let other = 0.0 - least_score(after, before, &after_total, &before_total);
+        let score = estimate::within(0.0, one.min(other), one.max(other), Confidence::Certain);
         Trend {
-            key: key.clone(),
+            key,
             before,
             after,
-            score: estimate::within(0.0, one.min(other), one.max(other), Confidence::Certain),
+            score,
         }
     };
-    let gone = earlier.iter(end).filter(|(key, _)| !later.holds(key));
-    let mut trends: Vec<_> = later
-        .iter(end)
-        .chain(gone)
-        .map(|(key, _)| trend(key))
-        .collect();
+    let mut trends: Vec<_> = keys.into_iter().map(trend).collect();
     trends.sort_unstable_by(|one, other| {
         (other.score.value().total_cmp(&one.score.value()))
             .then_with(|| other.change().value().cmp(&one.change().value()))

@@ -1,4 +1,5 @@
-use dipnet_counters::{MisraGries, SpaceSaving, prelude::*, trend_score};
+use dipnet_core::internal::estimate;
+use dipnet_counters::{MisraGries, SpaceSaving, internal::trends, prelude::*, trend_score};
 use dipnet_testkit::{seeded, streams};
 use proptest::{collection::vec, prelude::*};
 
@@ -139,6 +140,19 @@ proptest! {
     ) {
         check_trends!(MisraGries, days, capacities);
         check_trends!(SpaceSaving, days, capacities);
+    }
+
+    #[test]
+    fn the_score_covers_every_total_in_a_range(counts in vec(0..4_u64, 2), ends in vec(0..6_u64, 4)) {
+        let [before, after] = [0, 1].map(|day| estimate::exact(counts[day]));
+        let [earlier, later] = [0, 2].map(|at| ends[at]..=ends[at] + ends[at + 1]);
+        let score = trends([((), before, after)], earlier.clone(), later.clone())[0].score();
+        for before_total in earlier {
+            for after_total in later.clone() {
+                let truth = trend_score(counts[0], counts[1], before_total, after_total);
+                prop_assert!(score.lower() - 1e-12 <= truth && truth <= score.upper() + 1e-12);
+            }
+        }
     }
 
     #[test]
