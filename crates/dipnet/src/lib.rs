@@ -25,6 +25,7 @@ pub use dipnet_filters as filters;
 pub use dipnet_counters as counters;
 pub use dipnet_hash as hash;
 pub use dipnet_linear as linear;
+pub use dipnet_quantiles as quantiles;
 pub use dipnet_sampling as sampling;
 pub use dipnet_window as window;
 

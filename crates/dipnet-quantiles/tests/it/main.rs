@@ -1,0 +1,3 @@
+//! The quantile sketches, through their public API.
+
+mod dd_sketch;
