@@ -39,6 +39,16 @@ pub(crate) fn mean(seen: f64, draws: f64, exponent: f64) -> [f64; 2] {
     [0.0, 1.0].map(|end| edge(seen, end, is_plausible))
 }
 
+/// Bounds on the expected number of independent events, when `seen` of them happened.
+pub(crate) fn expected_events(seen: u64) -> [f64; 2] {
+    let (seen, exponent) = (seen as f64, exponent(0.5));
+    if seen == 0.0 {
+        return [0.0, exponent];
+    }
+    let is_plausible = |truth| truth - seen + seen * libm::log(seen / truth) <= exponent;
+    [0.0, beyond_doubt(seen)].map(|end| edge(seen, end, is_plausible))
+}
+
 /// An expectation at which as few as `seen` events are not plausible.
 fn beyond_doubt(seen: f64) -> f64 {
     2.0 * seen + 4.0 * exponent(0.5)

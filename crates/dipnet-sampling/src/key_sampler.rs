@@ -44,11 +44,12 @@ const PLACES: u64 = 1 << 63;
 ///
 /// Over the choice of seed, each key is kept with probability [`rate`](Self::rate). Under one seed,
 /// the keys kept at a lower rate are a subset of those kept at a higher one. The choice is
-/// unrelated to the hashing of any other summary with that seed.
+/// unrelated to the hashing of other summaries with that seed, apart from a `KeyReservoir`'s.
 ///
 /// # Cost
 ///
-/// One hash for each question. The sampler holds no keys, so it has nothing to update or merge.
+/// One hash for each question. The sampler holds no keys, so it has nothing to update or merge. To
+/// hold the records within a budget, use a [`KeyReservoir`](crate::KeyReservoir).
 ///
 /// # Source
 ///
@@ -72,7 +73,7 @@ impl KeySampler {
         let limit = libm::ceil(check_rate(rate)? * PLACES as f64) as u64;
         Ok(Self {
             limit,
-            ..Self::keeping_all(seed)
+            ..Self::keeping_all(KIND.id, seed)
         })
     }
 
@@ -88,13 +89,14 @@ impl KeySampler {
         let limit = (u128::from(kept) * u128::from(PLACES)).div_ceil(buckets.into()) as u64;
         Ok(Self {
             limit,
-            ..Self::keeping_all(seed)
+            ..Self::keeping_all(KIND.id, seed)
         })
     }
 
-    pub(crate) fn keeping_all(seed: Seed) -> Self {
+    /// The sampler of rate 1, with the hash function of one `kind` of summary.
+    pub(crate) fn keeping_all(kind: u16, seed: Seed) -> Self {
         Self {
-            hasher: Random::new(seed, KIND.id).fingerprinter(seed),
+            hasher: Random::new(seed, kind).fingerprinter(seed),
             seed,
             limit: PLACES,
         }
@@ -122,6 +124,10 @@ impl KeySampler {
         self.seed
     }
 
+    pub(crate) fn keeps_all(&self) -> bool {
+        self.limit == PLACES
+    }
+
     #[inline(always)]
     pub(crate) fn place<T: Item + ?Sized>(&self, key: &T) -> u64 {
         self.hasher.fingerprint(key) >> 1
@@ -135,9 +141,17 @@ impl KeySampler {
     }
 
     pub(crate) fn from_wire(wire: KeySamplerWire, secret: Option<[u8; 16]>) -> Result<Self, Error> {
+        Self::from_wire_of(KIND.id, wire, secret)
+    }
+
+    pub(crate) fn from_wire_of(
+        kind: u16,
+        wire: KeySamplerWire,
+        secret: Option<[u8; 16]>,
+    ) -> Result<Self, Error> {
         Ok(Self {
             limit: check::range("limit", wire.limit, 0..=PLACES)?,
-            ..Self::keeping_all(wire.seed.open(secret)?)
+            ..Self::keeping_all(kind, wire.seed.open(secret)?)
         })
     }
 }

@@ -5,6 +5,12 @@
 //! | a fixed number of items | [`Reservoir`] |
 //! | a fixed share of the items | [`Bernoulli`] |
 //! | a fixed share of the keys, the same on every host | [`KeySampler`] |
+//! | all records of as many keys as fit a budget | [`KeyReservoir`] |
+//! | a fixed number of different keys, with their counts | [`DistinctSampler`] |
+//! | some coordinates of a known domain, under deletions | [`DomainSampler`] |
+//! | items drawn in proportion to their weights | [`WeightedReservoir`] |
+//! | items from which to estimate any subset's weight | [`PrioritySampler`] |
+//! | positions from which to estimate moments and entropy | [`Ams`] |
 //!
 //! ```
 //! use dipnet_sampling::{Reservoir, prelude::*};
@@ -20,18 +26,32 @@
 
 extern crate alloc;
 
+mod ams;
 mod bernoulli;
 mod bounds;
+mod distinct;
+mod domain;
 mod draws;
+mod key_reservoir;
 mod key_sampler;
+mod ordered;
+mod priority;
+mod ranked;
 mod reservoir;
 mod size;
 mod skip;
+mod weighted;
 
 #[doc(hidden)]
 pub mod internal;
 
+pub use ams::Ams;
 pub use bernoulli::Bernoulli;
+pub use distinct::DistinctSampler;
+pub use domain::DomainSampler;
+pub use key_reservoir::KeyReservoir;
 pub use key_sampler::KeySampler;
+pub use priority::PrioritySampler;
 pub use reservoir::Reservoir;
+pub use weighted::WeightedReservoir;
 dipnet_hash::internal::export_shared_items!();

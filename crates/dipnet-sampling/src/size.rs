@@ -6,6 +6,7 @@ use dipnet_core::{
     Error, Key,
     internal::{check, error, memory, wire},
 };
+use hashbrown::HashTable;
 
 /// The most items in a sample of fixed size.
 pub(crate) const MAX_SIZE: usize = 1 << 30;
@@ -38,6 +39,12 @@ pub(crate) fn growth(len: usize, capacity: usize, most: usize) -> usize {
     } else {
         len.max(4).min(most - len)
     }
+}
+
+/// Gives a table that has filled, and will from now on replace its entries, twice the room that
+/// they need. It can then clear the marks of removed entries in place, and never grows again.
+pub(crate) fn settle<T>(table: &mut HashTable<T>, most: usize, hash: impl Fn(&T) -> u64) {
+    table.reserve(2 * (most + 1) - table.len(), hash);
 }
 
 /// The memory of `items` and of all that they own.

@@ -81,6 +81,27 @@ fn every_part_of_a_long_stream_is_equally_likely() {
 }
 
 #[test]
+#[ignore = "slow: 300,000 reservoirs, to see a bias of a few parts in a thousand"]
+fn no_position_and_no_gap_is_favoured() {
+    const RUNS: u64 = 300_000;
+    let (mut kept, mut first_missed) = ([0; 4000], 0);
+    for seed in 0..RUNS {
+        let sample = fed(100, Seed::new(seed), 0..4000_usize).into_sample();
+        sample.iter().for_each(|&at| kept[at] += 1);
+        first_missed += u64::from(sample.iter().all(|&at| at >= 119));
+    }
+    let each = RUNS as f64 / 40.0;
+    assert!(verdict::fits_distribution(&kept, &[each; 4000]));
+    let parts: Vec<u64> = kept.chunks(100).map(|part| part.iter().sum()).collect();
+    assert!(verdict::fits_distribution(&parts, &[100.0 * each; 40]));
+
+    let misses = (0..100).map(|drawn| 1.0 - 119.0 / f64::from(4000 - drawn));
+    let expected = RUNS as f64 * misses.product::<f64>();
+    println!("{first_missed} samples missed the start, and {expected:.0} should");
+    assert!((first_missed as f64 - expected).abs() < 4.0 * expected.sqrt());
+}
+
+#[test]
 fn is_not_off_by_one() {
     let wins = |sample: fn(Seed) -> Reservoir<u64>| {
         let samples = (0..10_000).map(Seed::new).map(sample);
