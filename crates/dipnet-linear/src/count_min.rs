@@ -2,20 +2,19 @@ use core::{f64::consts::E, fmt};
 
 use dipnet_core::{
     Confidence, Error, Estimate, MemorySize, Merge, StrictTurnstile, Update, UpdateWeighted,
-    internal::{check, envelope::Kind, estimate, impl_persist},
+    internal::{envelope::Kind, estimate, impl_persist},
 };
-use dipnet_hash::{
-    Item, Seed,
-    internal::{Backend, MAX_WIDTH},
-};
+use dipnet_hash::{Item, Seed, internal::Backend};
 use serde::{Deserialize, Serialize};
 
 use crate::{
+    markov::{Bound, shape_for},
+    net_total::NetTotal,
     table::{Table, TableWire},
     tally,
 };
 
-const KIND: Kind = Kind {
+pub(crate) const KIND: Kind = Kind {
     id: 0x0301,
     version: 1,
     name: "CountMin",
@@ -50,7 +49,8 @@ const KIND: Kind = Kind {
 /// # Cost
 ///
 /// 8 bytes for each cell and 24 for each row. An update or a query touches one cell in each row,
-/// and allocates nothing. `update_batch` and `extend` are several times as fast as a loop.
+/// and allocates nothing. `update_batch` and `extend` are several times as fast as a loop, and take
+/// about 50 KiB of stack.
 ///
 /// # Merging
 ///
@@ -66,19 +66,9 @@ pub struct CountMin {
     // lies between 0 and the total, so while this wider total fits 64 bits the cells are right,
     // even if they wrapped on the way.
     table: Table,
-    total: i128,
+    total: NetTotal,
     bound: Bound,
 }
-
-/// What the shape guarantees, kept so that a query computes no exponential.
-#[derive(Clone, Copy, PartialEq)]
-struct Bound {
-    epsilon: f64,
-    delta: f64,
-}
-
-// Neither field is ever NaN.
-impl Eq for Bound {}
 
 impl CountMin {
     /// A sketch whose estimates are too high by more than `epsilon` times the total weight with
@@ -104,12 +94,8 @@ impl CountMin {
         queries: u64,
         seed: Seed,
     ) -> Result<Self, Error> {
-        check::fraction("epsilon", epsilon)?;
-        check::fraction("delta", delta)?;
-        check::range("queries", queries, 1..=u64::MAX)?;
-        let width = check::size_for("epsilon", epsilon, E / epsilon, "columns", MAX_WIDTH)?;
-        let depth = libm::ceil(libm::log(queries as f64) - libm::log(delta));
-        Self::with_shape(width, depth as usize, seed)
+        let (width, depth) = shape_for(epsilon, delta, queries, E / epsilon)?;
+        Self::with_shape(width, depth, seed)
     }
 
     /// A sketch of `depth` rows with `width` cells each.
@@ -119,44 +105,53 @@ impl CountMin {
     /// Unless `width` is from 1 to 2³² − 1 and `depth` from 1 to 2048, or if the cells would take
     /// more than 1 TiB or cannot be allocated.
     pub fn with_shape(width: usize, depth: usize, seed: Seed) -> Result<Self, Error> {
-        Table::new(KIND.id, width, depth, seed).map(|table| Self::from_parts(table, 0))
+        Table::new(KIND.id, width, depth, seed).map(|table| Self::from_parts(table, NetTotal::ZERO))
     }
 
-    fn from_parts(table: Table, total: i128) -> Self {
-        // By Markov's inequality, one row is over e times its expected excess with at most 1/e.
-        let bound = Bound {
-            epsilon: E * table.collision_probability(),
-            delta: libm::exp(-(table.depth() as f64)),
-        };
+    fn from_parts(table: Table, total: NetTotal) -> Self {
         Self {
+            bound: Bound::of(&table),
             table,
             total,
-            bound,
         }
     }
 
     /// The total weight of `item`. The value is also the interval's upper end, which is certain.
     #[inline]
     pub fn frequency<T: Item + ?Sized>(&self, item: &T) -> Estimate<u64> {
-        let cells = self.table.cells_of(self.table.hasher().fingerprint(item));
-        let (least, most) = cells.fold((u64::MAX, 0), |(least, most), cell| {
-            (cell.min(least), cell.max(most))
-        });
-        match u64::try_from(self.total) {
-            Ok(total) if most <= total && least == 0 => estimate::exact(0),
-            Ok(total) if most <= total => {
-                let excess = (self.bound.epsilon * total as f64) as u64;
-                let confidence = estimate::failing_at_most(self.bound.delta);
-                estimate::within(least, least.saturating_sub(excess), least, confidence)
-            }
+        let (least, most) = self.table.extremes(self.table.hasher().fingerprint(item));
+        match self.total.exact() {
+            Some(total) if most <= total => self.bound.below(least, total),
             // The cells may have wrapped, or an item's total is negative.
             _ => estimate::within(u64::MAX, 0, u64::MAX, Confidence::Certain),
         }
     }
 
-    /// The sum of all weights so far.
+    /// Takes out `part`, a sketch of some of this one's own updates, leaving the same state as if
+    /// they had never been made. For the difference between any two streams, use
+    /// [`CountSketch::subtract`](crate::CountSketch::subtract).
+    ///
+    /// # Errors
+    ///
+    /// Unless the sketches have the same shape and seed; if `part` visibly holds weight that this
+    /// sketch does not; or if a total has passed 2¹²⁶. `self` is then unchanged.
+    pub fn subtract(&mut self, part: &Self) -> Result<(), Error> {
+        let total = self.check_part(part)?;
+        self.table.combine(&part.table, u64::wrapping_sub)?;
+        self.total = total;
+        Ok(())
+    }
+
+    /// The total that subtracting `part` would leave, if that is allowed.
+    pub(crate) fn check_part(&self, part: &Self) -> Result<NetTotal, Error> {
+        self.table.check_alike(&part.table)?;
+        let rows = self.table.rows().zip(part.table.rows());
+        self.total.without(part.total, rows)
+    }
+
+    /// The sum of all weights so far. Past 2¹²⁶, which only merges can reach, it is `i128::MAX`.
     pub fn total(&self) -> i128 {
-        self.total
+        self.total.get()
     }
 
     /// The error bound, as a share of the total weight: e/width.
@@ -184,23 +179,16 @@ impl CountMin {
         self.table.seed()
     }
 
-    fn to_wire(&self) -> Wire<'_> {
+    pub(crate) fn to_wire(&self) -> Wire<'_> {
         Wire {
             total: self.total,
             table: self.table.to_wire(),
         }
     }
 
-    fn from_wire(wire: Wire<'_>, secret: Option<[u8; 16]>) -> Result<Self, Error> {
+    pub(crate) fn from_wire(wire: Wire<'_>, secret: Option<[u8; 16]>) -> Result<Self, Error> {
         let table = Table::from_wire(KIND.id, wire.table, secret)?;
-        let may_have_saturated = wire.total.unsigned_abs() >= 1 << 126;
-        let adds_up = |row: &[u64]| {
-            row.iter().fold(0_u64, |sum, &cell| sum.wrapping_add(cell)) == wire.total as u64
-        };
-        check::intact(
-            may_have_saturated || table.rows().all(adds_up),
-            "a row of cells does not add up to the total",
-        )?;
+        table.rows().try_for_each(|row| wire.total.check_row(row))?;
         Ok(Self::from_parts(table, wire.total))
     }
 }
@@ -228,7 +216,7 @@ impl<T: Item + ?Sized> UpdateWeighted<T> for CountMin {
             self.table.hasher().fingerprint(item),
             weight.cast_unsigned(),
         );
-        self.total = self.total.saturating_add(weight.into());
+        self.total.add(weight);
     }
 }
 
@@ -238,7 +226,7 @@ impl<T: Item> Extend<T> for CountMin {
         let (hasher, cost) = (self.table.hasher(), self.depth());
         tally::for_each_batch(hasher, backend, cost, items, |batch| {
             self.table.add_batch(backend, batch);
-            self.total = self.total.saturating_add(batch.weight().into());
+            self.total.add(batch.weight() as i64);
         });
     }
 }
@@ -246,7 +234,7 @@ impl<T: Item> Extend<T> for CountMin {
 impl Merge for CountMin {
     fn merge(&mut self, other: &Self) -> Result<(), Error> {
         self.table.combine(&other.table, u64::wrapping_add)?;
-        self.total = self.total.saturating_add(other.total);
+        self.total.merge(other.total);
         Ok(())
     }
 }
@@ -263,14 +251,14 @@ impl fmt::Debug for CountMin {
             .field("width", &self.width())
             .field("depth", &self.depth())
             .field("seed", &self.seed())
-            .field("total", &self.total)
+            .field("total", &self.total())
             .finish_non_exhaustive()
     }
 }
 
 #[derive(Serialize, Deserialize)]
-struct Wire<'a> {
-    total: i128,
+pub(crate) struct Wire<'a> {
+    total: NetTotal,
     #[serde(borrow)]
     table: TableWire<'a>,
 }

@@ -15,8 +15,8 @@ use serde::{Deserialize, Serialize};
 
 use self::bound::Bound;
 use crate::{
-    median::medians,
-    table::{Table, TableWire},
+    median::{medians, medians_of},
+    table::{Table, TableWire, scatter},
     tally::{self, Batch, MAX_BATCH_WEIGHT},
 };
 
@@ -140,11 +140,20 @@ impl CountSketch {
             return estimate::within(0, i64::MIN, i64::MAX, Confidence::Certain);
         }
         let cube = cube(fingerprint);
-        let rows = iter::zip(self.table.cells_of(fingerprint), &self.signs);
-        let (low, high) = Backend::current().run(
-            #[inline(always)]
-            || medians(rows.map(|(cell, sign)| signed(sign, fingerprint, cube, cell as i64))),
-        );
+        let (low, high) = medians(self.depth(), |rows| {
+            Backend::current().run(
+                #[inline(always)]
+                || {
+                    self.table.for_each_cell(
+                        fingerprint,
+                        #[inline(always)]
+                        |row, cell| {
+                            rows[row] = signed(&self.signs[row], fingerprint, cube, cell as i64)
+                        },
+                    );
+                },
+            );
+        });
         let certain = [-(self.removed as i64), self.added as i64];
         self.bound
             .frequency(low.midpoint(high), self.median_squares(), certain)
@@ -176,7 +185,7 @@ impl CountSketch {
         }
         let most = self.magnitude().max(other.magnitude());
         let rows = iter::zip(self.table.rows(), other.table.rows());
-        let (low, high) = medians(rows.map(|(ours, theirs)| dot(ours, theirs, most)));
+        let (low, high) = medians_of(rows.map(|(ours, theirs)| dot(ours, theirs, most)));
         Ok(self.bound.inner_product(
             low.midpoint(high),
             [self.median_squares(), other.median_squares()],
@@ -247,10 +256,10 @@ impl CountSketch {
     fn median_squares(&self) -> u128 {
         let squares = self.squares.iter();
         if self.magnitude() <= u32::MAX.into() {
-            let (low, high) = medians(squares.map(|&sum| sum as u64));
+            let (low, high) = medians_of(squares.map(|&sum| sum as u64));
             return low.midpoint(high).into();
         }
-        let (low, high) = medians(squares.copied());
+        let (low, high) = medians_of(squares.copied());
         low.midpoint(high)
     }
 
@@ -274,19 +283,22 @@ impl CountSketch {
         };
         *side = side.saturating_add(weight.unsigned_abs().into());
         let cube = cube(fingerprint);
-        let rows = iter::zip(&self.signs, &mut self.squares);
-        let rows = iter::zip(self.table.cells_of_mut(fingerprint), rows);
+        let (table, signs, squares) = (&mut self.table, &*self.signs, &mut *self.squares);
+        let weight_squared = i128::from(weight).pow(2);
         Backend::current().run(
             #[inline(always)]
             move || {
-                let weight_squared = i128::from(weight).pow(2);
-                for (cell, (sign, squares)) in rows {
-                    let amount = signed(sign, fingerprint, cube, weight);
-                    let cross = i128::from(*cell as i64) * i128::from(amount);
-                    *squares =
-                        squares.wrapping_add_signed((cross << 1).wrapping_add(weight_squared));
-                    *cell = cell.wrapping_add_signed(amount);
-                }
+                table.for_each_cell_mut(
+                    fingerprint,
+                    #[inline(always)]
+                    |row, cell| {
+                        let amount = signed(&signs[row], fingerprint, cube, weight);
+                        let cross = i128::from(*cell as i64) * i128::from(amount);
+                        let growth = (cross << 1).wrapping_add(weight_squared);
+                        squares[row] = squares[row].wrapping_add_signed(growth);
+                        *cell = cell.wrapping_add_signed(amount);
+                    },
+                );
             },
         );
     }
@@ -319,11 +331,10 @@ impl CountSketch {
                     },
                 );
                 let mut cross = 0;
-                for (&column, &amount) in iter::zip(columns, &*amounts) {
-                    let cell = &mut row[column as usize];
+                scatter(row, columns, amounts, |cell, amount| {
                     cross += *cell as i64 * amount;
                     *cell = cell.wrapping_add_signed(amount);
-                }
+                });
                 let growth = 2 * i128::from(cross) + i128::from(counts_squared);
                 squares[number] = squares[number].wrapping_add_signed(growth);
             });

@@ -1,5 +1,14 @@
-//! Linear sketches: tables of counters that answer questions about any item in fixed memory, take
-//! deletions, and merge by adding.
+//! Linear sketches: tables of counters that answer questions about any item in fixed memory, and
+//! merge by adding.
+//!
+//! | Question | Type | Deletions |
+//! |---|---|---|
+//! | How often has this item occurred? | [`CountMin`] | while no total is negative |
+//! | The same, more closely | [`ConservativeCountMin`] | no |
+//! | The same, and which items are frequent? | [`CountMinHeap`] | no |
+//! | What is this item's net total? How large is F₂, or a join? | [`CountSketch`] | any |
+//! | How many values are in this range? Quantiles, heavy hitters | [`DyadicCountMin`] | while no total is negative |
+//! | Which of the numbers 1 to n have not come? | [`MissingNumber`], [`MissingNumbers`] | no |
 //!
 //! ```
 //! use dipnet_linear::{CountMin, prelude::*};
@@ -14,12 +23,24 @@
 
 extern crate alloc;
 
+mod conservative;
 mod count_min;
+mod count_min_heap;
 mod count_sketch;
+mod dyadic;
+mod markov;
 mod median;
+mod missing_number;
+mod missing_numbers;
+mod net_total;
 mod table;
 mod tally;
 
+pub use conservative::ConservativeCountMin;
 pub use count_min::CountMin;
+pub use count_min_heap::CountMinHeap;
 pub use count_sketch::CountSketch;
+pub use dyadic::DyadicCountMin;
+pub use missing_number::MissingNumber;
+pub use missing_numbers::MissingNumbers;
 dipnet_hash::internal::export_shared_items!();

@@ -1,7 +1,7 @@
 //! The grid of counters under a linear sketch, with one pairwise independent hash for each row.
 
 use alloc::{boxed::Box, format, vec::Vec};
-use core::{iter, mem};
+use core::iter;
 
 use dipnet_core::{
     Error,
@@ -13,7 +13,7 @@ use dipnet_hash::{
 };
 use serde::{Deserialize, Serialize};
 
-use crate::tally::Batch;
+use crate::{median::in_order, tally::Batch};
 
 /// Enough rows for any failure probability that an `f64` can hold.
 pub(crate) const MAX_DEPTH: usize = 2048;
@@ -83,29 +83,80 @@ impl Table {
         self.cells.chunks_exact(self.width())
     }
 
-    /// The cell of `fingerprint` in each row.
-    #[inline]
-    pub(crate) fn cells_of(&self, fingerprint: u64) -> impl ExactSizeIterator<Item = u64> {
-        positions(&self.hashes, self.width, fingerprint).map(|position| self.cells[position])
+    /// Hands `visit` each row's number, and the cell of `fingerprint` there.
+    #[inline(always)]
+    pub(crate) fn for_each_cell(&self, fingerprint: u64, mut visit: impl FnMut(usize, u64)) {
+        let cells = self.cells.as_slice();
+        for_each_position(
+            &self.hashes,
+            self.width,
+            fingerprint,
+            #[inline(always)]
+            |row, position| visit(row, cells[position]),
+        );
     }
 
-    /// The same cells, to be changed.
+    /// The same, for cells that are to be changed.
     #[inline(always)]
-    pub(crate) fn cells_of_mut(&mut self, fingerprint: u64) -> impl Iterator<Item = &mut u64> {
-        let (width, mut rest) = (self.width, self.cells.as_mut_slice());
-        self.hashes.iter().map(move |hash| {
-            let (row, later_rows) = mem::take(&mut rest).split_at_mut(width as usize);
-            rest = later_rows;
-            &mut row[hash.column(fingerprint, width) as usize]
-        })
+    pub(crate) fn for_each_cell_mut(
+        &mut self,
+        fingerprint: u64,
+        mut visit: impl FnMut(usize, &mut u64),
+    ) {
+        let cells = self.cells.as_mut_slice();
+        for_each_position(
+            &self.hashes,
+            self.width,
+            fingerprint,
+            #[inline(always)]
+            |row, position| visit(row, &mut cells[position]),
+        );
+    }
+
+    /// The least and the greatest cell of `fingerprint`.
+    pub(crate) fn extremes(&self, fingerprint: u64) -> (u64, u64) {
+        let (mut least, mut most) = (u64::MAX, 0);
+        self.for_each_cell(fingerprint, |_, cell| {
+            (least, most) = (in_order(least, cell).0, in_order(most, cell).1);
+        });
+        (least, most)
     }
 
     /// Adds `amount` to the cell of `fingerprint` in each row.
-    #[inline]
     pub(crate) fn add(&mut self, fingerprint: u64, amount: u64) {
-        let cells = self.cells.as_mut_slice();
-        for position in positions(&self.hashes, self.width, fingerprint) {
-            cells[position] = cells[position].wrapping_add(amount);
+        self.for_each_cell_mut(fingerprint, |_, cell| *cell = cell.wrapping_add(amount));
+    }
+
+    /// Hands `visit` all cells, and the positions among them of each fingerprint in turn. This is
+    /// the batch path of a sketch whose updates depend on their order.
+    #[inline(always)]
+    pub(crate) fn for_each_key(
+        &mut self,
+        backend: Backend,
+        fingerprints: &[u64],
+        mut visit: impl FnMut(&mut [u64], &[usize]),
+    ) {
+        let (width, depth) = (self.width(), self.depth());
+        let is_cached = self.cells.len() <= CACHED_CELLS;
+        let (mut columns, mut positions) = ([0; BATCH], [0; MAX_DEPTH]);
+        // A power of two, so that the vectors are full.
+        let at_once = BATCH.min(1 << (MAX_DEPTH / depth).ilog2());
+        for keys in fingerprints.chunks(at_once) {
+            let positions = &mut positions[..keys.len() * depth];
+            for (row, hash) in self.hashes.iter().enumerate() {
+                hash.columns(backend, keys, self.width, &mut columns);
+                for (of_key, &column) in iter::zip(positions.chunks_exact_mut(depth), &columns) {
+                    of_key[row] = row * width + column as usize;
+                }
+            }
+            if !is_cached {
+                positions
+                    .iter()
+                    .for_each(|&position| prefetch(&self.cells, position));
+            }
+            for of_key in positions.chunks_exact(depth) {
+                visit(&mut self.cells, of_key);
+            }
         }
     }
 
@@ -137,15 +188,10 @@ impl Table {
     /// Adds each fingerprint's count to its cells.
     pub(crate) fn add_batch(&mut self, backend: Backend, batch: Batch<'_>) {
         self.for_each_row(backend, batch.fingerprints, |_, row, columns| {
-            let mut add = |column: u32, count| {
-                let cell = &mut row[column as usize];
-                *cell = cell.wrapping_add(count);
-            };
+            let add = |cell: &mut u64, count| *cell = cell.wrapping_add(count);
             match batch.counts {
-                None => columns.iter().for_each(|&column| add(column, 1)),
-                Some(counts) => {
-                    iter::zip(columns, counts).for_each(|(&column, &count)| add(column, count))
-                }
+                None => scatter(row, columns, &[(); BATCH], |cell, ()| add(cell, 1)),
+                Some(counts) => scatter(row, columns, counts, add),
             }
         });
     }
@@ -227,17 +273,69 @@ fn draw(kind: u16, seed: Seed, depth: usize) -> (Fingerprinter, Box<[RowHash]>, 
     (hasher, hashes, random)
 }
 
-fn cell_count(width: u64, depth: u64) -> Result<u64, Error> {
+/// Checks a shape.
+pub(crate) fn cell_count(width: u64, depth: u64) -> Result<u64, Error> {
     Ok(check::range("width", width, 1..=MAX_WIDTH as u64)?
         * check::range("depth", depth, 1..=MAX_DEPTH as u64)?)
 }
 
+/// Hands `visit` the cell of `row` at each column, and the value that goes with it.
 #[inline(always)]
-fn positions(
+pub(crate) fn scatter<V: Copy>(
+    row: &mut [u64],
+    columns: &[u32],
+    values: &[V],
+    mut visit: impl FnMut(&mut u64, V),
+) {
+    // The compiler does not unroll a loop with a bounds check, and unrolling saves a third.
+    let (eights, last_columns) = columns.as_chunks::<8>();
+    let (eights_of_values, last_values) = values[..columns.len()].as_chunks::<8>();
+    for (&columns, values) in iter::zip(eights, eights_of_values) {
+        for lane in 0..8 {
+            visit(&mut row[columns[lane] as usize], values[lane]);
+        }
+    }
+    for (&column, &value) in iter::zip(last_columns, last_values) {
+        visit(&mut row[column as usize], value);
+    }
+}
+
+/// Hands `visit` each row's number, and the position of `fingerprint` there among all cells.
+///
+/// Rows go in unrolled groups whose positions are all computed before any cell is touched. With no
+/// loop between them, more cache misses overlap.
+#[inline(always)]
+fn for_each_position(
     hashes: &[RowHash],
     width: u32,
     fingerprint: u64,
-) -> impl ExactSizeIterator<Item = usize> {
-    let rows = hashes.iter().enumerate();
-    rows.map(move |(row, hash)| row * width as usize + hash.column(fingerprint, width) as usize)
+    mut visit: impl FnMut(usize, usize),
+) {
+    let mut first = 0;
+    macro_rules! group {
+        ($rows:literal) => {{
+            let group = &hashes[first..first + $rows];
+            let mut positions = [0; $rows];
+            for row in 0..$rows {
+                let column = group[row].column(fingerprint, width);
+                positions[row] = (first + row) * width as usize + column as usize;
+            }
+            for row in 0..$rows {
+                visit(first + row, positions[row]);
+            }
+        }};
+    }
+    while hashes.len() - first > 7 {
+        group!(5);
+        first += 5;
+    }
+    match hashes.len() - first {
+        1 => group!(1),
+        2 => group!(2),
+        3 => group!(3),
+        4 => group!(4),
+        5 => group!(5),
+        6 => group!(6),
+        _ => group!(7),
+    }
 }

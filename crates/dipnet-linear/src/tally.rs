@@ -7,8 +7,8 @@ use dipnet_hash::{
     internal::{self, BATCH, Backend},
 };
 
-/// The tally lives on the stack: 32 KiB, or 2 KiB on targets whose stack may be small.
-const SLOTS: usize = if cfg!(feature = "std") { 4096 } else { 256 };
+/// The tally lives on the stack: 32 KiB, or 2 KiB on bare metal.
+const SLOTS: usize = if cfg!(target_os = "none") { 256 } else { 4096 };
 
 /// The bits of a fingerprint that choose its slot. The slot need not keep them, so its count takes
 /// their place.

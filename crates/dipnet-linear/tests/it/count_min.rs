@@ -153,6 +153,58 @@ fn a_total_past_128_bits_stays_open_and_saves() {
 }
 
 #[test]
+fn a_lost_total_never_comes_back() {
+    let doubled = |weight| {
+        let mut sketch = sketch(8, 2);
+        sketch.update_weighted("a", weight);
+        (0..200).for_each(|_| sketch.merge(&sketch.clone()).unwrap());
+        sketch
+    };
+    let mut lost = doubled(3);
+    assert_refused(lost.subtract(&doubled(1)), ErrorKind::InvalidInput, "2^126");
+    lost.merge(&doubled(-1)).unwrap();
+    lost.update_weighted("a", 5);
+    let opened = CountMin::from_bytes(&lost.to_bytes()).unwrap();
+    assert_eq!(
+        (opened.total(), opened.frequency("a").upper()),
+        (i128::MAX, u64::MAX)
+    );
+}
+
+#[test]
+fn only_a_part_of_the_stream_subtracts() {
+    let fed = |updates: &[(&str, i64)]| {
+        let mut sketch = sketch(64, 4);
+        updates
+            .iter()
+            .for_each(|&(key, weight)| sketch.update_weighted(key, weight));
+        sketch
+    };
+    let mut whole = fed(&[("a", 9), ("b", 5), ("a", -2)]);
+    let before = whole.clone();
+    for stranger in [("c", 1), ("b", 6), ("a", 13)] {
+        assert_refused(
+            whole.subtract(&fed(&[stranger])),
+            ErrorKind::InvalidInput,
+            "not part",
+        );
+    }
+    assert_refused(
+        whole.subtract(&sketch(65, 4)),
+        ErrorKind::Incompatible,
+        "width",
+    );
+    assert_eq!(whole, before);
+    whole.subtract(&fed(&[("b", 5), ("a", -2)])).unwrap();
+    assert_eq!(whole, fed(&[("a", 9)]));
+
+    let huge = [("c", i64::MAX); 3];
+    whole.merge(&fed(&huge)).unwrap();
+    whole.subtract(&fed(&huge)).unwrap();
+    assert_eq!(whole.frequency("a").value(), 9);
+}
+
+#[test]
 fn a_visibly_negative_total_opens_the_interval() {
     let mut overdrawn = sketch(64, 4);
     overdrawn.update_weighted("a", -3);
