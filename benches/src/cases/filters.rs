@@ -146,9 +146,12 @@ fn members(count: usize) -> Rc<[u64]> {
 fn inserts<Ours: Filter, Peer: Filter>(capacity: usize, insert: fn(&mut Ours, &[u64])) -> Race {
     let keys = members(capacity.min(MAX_PASS));
     Race::new(keys.len())
-        .ours((Ours::new(capacity), keys.clone()), move |(filter, keys)| {
-            insert(filter, keys);
-        })
+        .ours(
+            (Ours::new(capacity), keys.clone()),
+            move |(filter, keys)| {
+                insert(filter, keys);
+            },
+        )
         .peer(Peer::NAME, (Peer::new(capacity), keys), |(filter, keys)| {
             filter.insert_all(keys);
         })
@@ -169,7 +172,9 @@ fn lookups<Ours: Filter, Peer: Filter>(
         .map(|&member| member ^ u64::from(random.unit() >= present))
         .collect();
     Race::new(keys.len())
-        .ours((ours, keys.clone()), move |(filter, keys)| find(filter, keys))
+        .ours((ours, keys.clone()), move |(filter, keys)| {
+            find(filter, keys)
+        })
         .peer(Peer::NAME, (peer, keys), |(filter, keys)| {
             filter.find_all(keys)
         })

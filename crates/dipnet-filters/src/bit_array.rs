@@ -6,7 +6,7 @@ use dipnet_core::{
     Error,
     internal::{memory, wire::Bytes},
 };
-use dipnet_hash::internal::Backend;
+use dipnet_hash::internal::{Backend, prefer_huge_pages};
 
 /// The bytes in a cache line.
 pub(crate) const LINE: usize = 64;
@@ -21,7 +21,7 @@ const CACHED_BYTES: usize = 1 << 20;
 /// in a saved file.
 pub(crate) struct BitArray {
     // Aligned by hand. The allocator would clear an over-aligned type itself, and so touch every
-    // page of a filter that may stay nearly empty.
+    // page before huge ones could be asked for.
     buffer: Vec<u8>,
     start: usize,
     end: usize,
@@ -40,7 +40,8 @@ impl BitArray {
         Ok(array)
     }
 
-    fn within(buffer: Vec<u8>) -> Self {
+    fn within(mut buffer: Vec<u8>) -> Self {
+        prefer_huge_pages(&mut buffer);
         let start = buffer.as_ptr().addr().wrapping_neg() % LINE;
         let end = start + buffer.len() - LINE;
         Self { buffer, start, end }

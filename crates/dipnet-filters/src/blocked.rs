@@ -12,7 +12,7 @@ use dipnet_hash::{
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    bit_array::{BitArray, LINE, scale_narrow},
+    bit_array::{BitArray, LINE},
     blocks::{self, LANES, Layout},
     occupancy, sizing,
 };
@@ -63,8 +63,8 @@ const MAX_PER_WORD: usize = 4;
 /// | 10% | 5.9 | 4.8 |
 /// | 1% | 10.1 | 9.6 |
 /// | 0.1% | 15.7 | 14.4 |
-/// | 10⁻⁶ | 39.6 | 28.8 |
-/// | 10⁻⁹ | 81.7 | 43.1 |
+/// | 10⁻⁶ | 39.4 | 28.8 |
+/// | 10⁻⁹ | 82.9 | 43.1 |
 ///
 /// An update or a query touches one cache line, and allocates nothing. `update_batch`, `extend`
 /// and `contains_batch` are faster than a loop.
@@ -96,7 +96,7 @@ macro_rules! with_layout {
     ($filter:expr, $layout:ident, $work:expr, $($hashes:pat => $per_word:literal),+) => {
         match $filter.hashes {
             $($hashes => {
-                let $layout = Line::<$per_word>(array::from_fn(|at| $filter.multipliers[at]));
+                let $layout = $filter.layout::<$per_word>();
                 $work
             })+
         }
@@ -118,7 +118,7 @@ impl BlockedBloom {
     }
 
     /// A filter of `bits` bits, rounded up to whole blocks of 512, in which each item sets
-    /// `hashes`. Eight hashes are best up to about 24 bits for each key, and 16 up to about 70.
+    /// `hashes`. Eight hashes are best up to 21 bits for each key, 16 up to 62, and 24 up to 190.
     ///
     /// # Errors
     ///
@@ -142,6 +142,11 @@ impl BlockedBloom {
         }
     }
 
+    #[inline(always)]
+    fn layout<const PER_WORD: usize>(&self) -> Line<PER_WORD> {
+        Line(array::from_fn(|round| self.multipliers[round]))
+    }
+
     /// The `memory_bytes` of the filter that [`with_rate`](Self::with_rate) would build.
     ///
     /// # Errors
@@ -157,6 +162,14 @@ impl BlockedBloom {
     #[inline]
     pub fn insert<T: Item + ?Sized>(&mut self, item: &T) -> bool {
         let fingerprint = self.hasher.fingerprint(item);
+        match self.hashes {
+            8 => blocks::insert(self.layout::<1>(), &mut self.array, fingerprint),
+            _ => self.insert_out_of_line(fingerprint),
+        }
+    }
+
+    #[inline(never)]
+    fn insert_out_of_line(&mut self, fingerprint: u64) -> bool {
         with_layout!(self, |layout| blocks::insert(
             layout,
             &mut self.array,
@@ -169,6 +182,14 @@ impl BlockedBloom {
     #[inline]
     pub fn contains<T: Item + ?Sized>(&self, item: &T) -> bool {
         let fingerprint = self.hasher.fingerprint(item);
+        match self.hashes {
+            8 => blocks::contains(self.layout::<1>(), &self.array, fingerprint),
+            _ => self.contains_out_of_line(fingerprint),
+        }
+    }
+
+    #[inline(never)]
+    fn contains_out_of_line(&self, fingerprint: u64) -> bool {
         with_layout!(self, |layout| blocks::contains(
             layout,
             &self.array,
@@ -312,8 +333,8 @@ impl<const PER_WORD: usize> Line<PER_WORD> {
 
 impl<const PER_WORD: usize> Layout<LINE> for Line<PER_WORD> {
     #[inline(always)]
-    fn block(self, fingerprint: u64, blocks: usize) -> usize {
-        scale_narrow(fingerprint.wrapping_mul(self.0[0]), blocks as u32) as usize
+    fn selector(self, fingerprint: u64) -> u64 {
+        fingerprint.wrapping_mul(self.0[0])
     }
 
     #[inline(always)]

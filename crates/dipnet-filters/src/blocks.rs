@@ -2,9 +2,13 @@
 
 use alloc::vec::Vec;
 
-use dipnet_hash::internal::{BATCH, Backend, prefetch};
+use dipnet_hash::internal::{Backend, prefetch};
 
-use crate::{bit_array::BitArray, sizing};
+use crate::{
+    bit_array::{BitArray, scale, scale_narrow},
+    buffer::{Buffer, for_each_pair, map_pairs},
+    sizing,
+};
 
 /// The words in a block.
 pub(crate) const LANES: usize = 8;
@@ -12,8 +16,8 @@ pub(crate) const LANES: usize = 8;
 /// How a hash picks a block of `N` bytes, and its bits there. Every method is inlined into code for
 /// one instruction set, and is written for the compiler to turn into a few vector instructions.
 pub(crate) trait Layout<const N: usize>: Copy {
-    /// The block of `hash`, below `blocks`.
-    fn block(self, hash: u64, blocks: usize) -> usize;
+    /// The word whose high bits pick the block of `hash`.
+    fn selector(self, hash: u64) -> u64;
 
     fn set(self, block: &mut [u8; N], hash: u64);
 
@@ -28,7 +32,7 @@ pub(crate) fn insert<const N: usize>(
     hash: u64,
 ) -> bool {
     let blocks = array.chunks_mut();
-    let block = &mut blocks[layout.block(hash, blocks.len())];
+    let block = &mut blocks[scale(layout.selector(hash), blocks.len() as u64) as usize];
     Backend::current().run(
         #[inline(always)]
         move || {
@@ -46,14 +50,14 @@ pub(crate) fn contains<const N: usize>(
     hash: u64,
 ) -> bool {
     let blocks = array.chunks();
-    let block = &blocks[layout.block(hash, blocks.len())];
+    let block = &blocks[scale(layout.selector(hash), blocks.len() as u64) as usize];
     Backend::current().run(
         #[inline(always)]
         move || layout.has(block, hash),
     )
 }
 
-/// Inserts up to [`BATCH`] hashes.
+/// Inserts one batch of hashes.
 pub(crate) fn insert_batch<const N: usize>(
     layout: impl Layout<N>,
     backend: Backend,
@@ -63,16 +67,20 @@ pub(crate) fn insert_batch<const N: usize>(
     backend.run(
         #[inline(always)]
         move || {
-            let indices = locate(layout, array, hashes);
+            let mut indices = Buffer::new();
+            let indices = locate(layout, array, hashes, &mut indices);
             let blocks = array.chunks_mut();
-            for (&index, &hash) in indices.iter().zip(hashes) {
-                layout.set(&mut blocks[index], hash);
-            }
+            for_each_pair(
+                indices,
+                hashes,
+                #[inline(always)]
+                |index, hash| layout.set(&mut blocks[index as usize], hash),
+            );
         },
     );
 }
 
-/// Appends the answers for up to [`BATCH`] hashes to `found`.
+/// Appends the answers for one batch of hashes to `found`.
 pub(crate) fn find_batch<const N: usize>(
     layout: impl Layout<N>,
     backend: Backend,
@@ -86,30 +94,36 @@ pub(crate) fn find_batch<const N: usize>(
     backend.run(
         #[inline(always)]
         move || {
-            let indices = locate(layout, array, hashes);
+            let mut indices = Buffer::new();
+            let indices = locate(layout, array, hashes, &mut indices);
             let blocks = array.chunks();
-            for ((answer, &index), &hash) in answers.iter_mut().zip(&indices).zip(hashes) {
-                *answer = layout.has(&blocks[index], hash);
-            }
+            map_pairs(
+                indices,
+                hashes,
+                answers,
+                #[inline(always)]
+                |index, hash| layout.has(&blocks[index as usize], hash),
+            );
         },
     );
 }
 
 /// The block of each hash, already on its way to the cache.
 #[inline(always)]
-fn locate<const N: usize>(
+fn locate<'a, const N: usize>(
     layout: impl Layout<N>,
     array: &BitArray,
     hashes: &[u64],
-) -> [usize; BATCH] {
+    indices: &'a mut Buffer<u32>,
+) -> &'a [u32] {
     let blocks = array.chunks::<N>();
-    let mut indices = [0; BATCH];
+    let indices = &mut indices.0[..hashes.len()];
     for (index, &hash) in indices.iter_mut().zip(hashes) {
-        *index = layout.block(hash, blocks.len());
+        *index = scale_narrow(layout.selector(hash), blocks.len() as u32) as u32;
     }
     if !array.is_cached() {
-        for &index in &indices[..hashes.len()] {
-            prefetch(blocks, index);
+        for &index in &*indices {
+            prefetch(blocks, index as usize);
         }
     }
     indices

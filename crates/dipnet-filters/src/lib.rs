@@ -1,6 +1,13 @@
 //! Filters: sets in a few bits for each key. A filter always finds a key that it was given, and
 //! finds any other at a small, known rate.
 //!
+//! | Filter | Choose it for |
+//! |---|---|
+//! | [`Bloom`] | the least memory, and an estimate of the set's size |
+//! | [`BlockedBloom`] | the most speed |
+//! | [`ParquetBloom`] | reading and writing the filters in Parquet files |
+//! | [`OneHashFilter`] | a baseline to compare with |
+//!
 //! ```
 //! use dipnet_filters::{Bloom, prelude::*};
 //!
@@ -19,12 +26,16 @@ mod bit_array;
 mod blocked;
 mod blocks;
 mod bloom;
+mod buffer;
 mod occupancy;
 mod one_hash;
+mod parquet;
+mod probes;
 mod scattered;
 pub mod sizing;
 
 pub use blocked::BlockedBloom;
 pub use bloom::Bloom;
 pub use one_hash::OneHashFilter;
+pub use parquet::{ParquetBloom, ParquetValue};
 dipnet_hash::internal::export_shared_items!();

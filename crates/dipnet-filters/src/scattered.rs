@@ -6,7 +6,7 @@
 //! which puts a floor under a small filter's rate.
 
 use alloc::{boxed::Box, vec::Vec};
-use core::{array, iter};
+use core::iter;
 
 use dipnet_core::{
     Error, Estimate,
@@ -14,13 +14,14 @@ use dipnet_core::{
 };
 use dipnet_hash::{
     Fingerprinter, Item, Seed,
-    internal::{BATCH, Backend, Random, SavedSeed, check_same_seed, for_each_batch, prefetch},
+    internal::{Backend, Random, SavedSeed, check_same_seed, for_each_batch},
 };
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    bit_array::{BitArray, MAX_BITS, scale, scale_narrow},
+    bit_array::{BitArray, MAX_BITS},
     occupancy,
+    probes::{self, position},
     sizing::MAX_HASHES,
 };
 
@@ -77,84 +78,62 @@ impl Scattered {
     }
 
     /// Sets the bits of `item`, and tells whether any was clear.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn insert<T: Item + ?Sized>(&mut self, item: &T) -> bool {
-        let fingerprint = self.hasher.fingerprint(item);
+        let (fingerprint, bits) = (self.hasher.fingerprint(item), self.bits);
         let words = self.array.chunks_mut();
-        let mut newly_set = 0;
-        for &multiplier in &self.multipliers {
-            let (index, mask) = split(position(fingerprint, multiplier, self.bits));
-            newly_set |= mask & !set(&mut words[index], mask);
-        }
-        newly_set != 0
+        let mut is_new = false;
+        all_hashes(
+            &self.multipliers,
+            #[inline(always)]
+            |multiplier| {
+                let position = position(fingerprint, multiplier, bits);
+                let word = &mut words[(position / 64) as usize];
+                let before = u64::from_le_bytes(*word);
+                let after = before | 1 << (position % 64);
+                *word = after.to_le_bytes();
+                is_new |= after != before;
+                true
+            },
+        );
+        is_new
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn contains<T: Item + ?Sized>(&self, item: &T) -> bool {
         let fingerprint = self.hasher.fingerprint(item);
         let words = self.array.chunks();
-        let is_set = |multiplier| {
-            let (index, mask) = split(position(fingerprint, multiplier, self.bits));
-            u64::from_le_bytes(words[index]) & mask != 0
-        };
-        self.multipliers.iter().copied().all(is_set)
+        all_hashes(
+            &self.multipliers,
+            #[inline(always)]
+            |multiplier| {
+                let position = position(fingerprint, multiplier, self.bits);
+                u64::from_le_bytes(words[(position / 64) as usize]) & 1 << (position % 64) != 0
+            },
+        )
     }
 
     pub(crate) fn extend<T: Item>(&mut self, items: impl IntoIterator<Item = T>) {
         let backend = Backend::current();
         for_each_batch(self.hasher, backend, items, |fingerprints| {
-            self.insert_batch(backend, fingerprints);
+            let array = &mut self.array;
+            probes::set_all(backend, array, self.bits, &self.multipliers, fingerprints);
         });
-    }
-
-    /// Goes hash by hash, so that positions are computed with vector instructions and many cache
-    /// misses are under way at once.
-    fn insert_batch(&mut self, backend: Backend, fingerprints: &[u64]) {
-        let is_cached = self.array.is_cached();
-        let words = self.array.chunks_mut();
-        let mut probes = Probes::new();
-        for &multiplier in &self.multipliers {
-            let (indices, masks) = probes.locate(backend, fingerprints, multiplier, self.bits);
-            if !is_cached {
-                indices.iter().for_each(|&index| prefetch(words, index));
-            }
-            for (&index, &mask) in indices.iter().zip(masks) {
-                set(&mut words[index], mask);
-            }
-        }
     }
 
     pub(crate) fn contains_batch<T: Item>(&self, items: impl IntoIterator<Item = T>) -> Vec<bool> {
         let (backend, items) = (Backend::current(), items.into_iter());
         let mut found = Vec::with_capacity(items.size_hint().0);
         for_each_batch(self.hasher, backend, items, |fingerprints| {
-            let answers = self.find_batch(backend, fingerprints);
+            let answers = probes::find_all(
+                backend,
+                &self.array,
+                self.bits,
+                &self.multipliers,
+                fingerprints,
+            );
             found.extend_from_slice(&answers[..fingerprints.len()]);
         });
-        found
-    }
-
-    /// Goes hash by hash, and drops the keys that are ruled out without a branch on any of them.
-    /// An absent key costs about two probes.
-    fn find_batch(&self, backend: Backend, fingerprints: &mut [u64]) -> [bool; BATCH] {
-        let words = self.array.chunks();
-        let mut probes = Probes::new();
-        let mut places: [usize; BATCH] = array::from_fn(|place| place);
-        let mut left = fingerprints.len();
-        for &multiplier in &self.multipliers {
-            let (indices, masks) =
-                probes.locate(backend, &fingerprints[..left], multiplier, self.bits);
-            if !self.array.is_cached() {
-                indices.iter().for_each(|&index| prefetch(words, index));
-            }
-            left = 0;
-            for (at, (&index, &mask)) in indices.iter().zip(masks).enumerate() {
-                (fingerprints[left], places[left]) = (fingerprints[at], places[at]);
-                left += usize::from(u64::from_le_bytes(words[index]) & mask != 0);
-            }
-        }
-        let mut found = [false; BATCH];
-        places[..left].iter().for_each(|&place| found[place] = true);
         found
     }
 
@@ -252,98 +231,21 @@ pub(crate) struct Wire<'a> {
     array: Bytes<'a>,
 }
 
+/// As `Iterator::all`, unrolled for the usual numbers of hashes.
+#[inline(always)]
+fn all_hashes(multipliers: &[u64], mut holds: impl FnMut(u64) -> bool) -> bool {
+    const UNROLLED: usize = 10;
+    for hash in 0..UNROLLED {
+        match multipliers.get(hash) {
+            None => return true,
+            Some(&multiplier) if !holds(multiplier) => return false,
+            Some(_) => {}
+        }
+    }
+    multipliers[UNROLLED..].iter().copied().all(holds)
+}
+
 fn check_shape(bits: u64, hashes: u32) -> Result<(), Error> {
     check::range("bits", bits, 1..=MAX_BITS)?;
     check::range("hashes", hashes, 1..=MAX_HASHES).map(drop)
-}
-
-#[inline(always)]
-fn position(fingerprint: u64, multiplier: u64, bits: u64) -> u64 {
-    scale(fingerprint.wrapping_mul(multiplier), bits)
-}
-
-/// The word that holds a position, and its bit there.
-#[inline(always)]
-fn split(position: u64) -> (usize, u64) {
-    ((position / 64) as usize, 1 << (position % 64))
-}
-
-/// Sets the bits of `mask`, and returns the word as it was.
-#[inline(always)]
-fn set(word: &mut [u8; 8], mask: u64) -> u64 {
-    let before = u64::from_le_bytes(*word);
-    *word = (before | mask).to_le_bytes();
-    before
-}
-
-/// Where one hash sends each key of a batch.
-struct Probes {
-    indices: [usize; BATCH],
-    masks: [u64; BATCH],
-}
-
-impl Probes {
-    fn new() -> Self {
-        Self {
-            indices: [0; BATCH],
-            masks: [0; BATCH],
-        }
-    }
-
-    fn locate(
-        &mut self,
-        backend: Backend,
-        fingerprints: &[u64],
-        multiplier: u64,
-        bits: u64,
-    ) -> (&[usize], &[u64]) {
-        let len = fingerprints.len();
-        let probes = self.indices.iter_mut().zip(&mut self.masks);
-        backend.run(
-            #[inline(always)]
-            move || match u32::try_from(bits) {
-                Ok(bits) => {
-                    for ((index, mask), fingerprint) in probes.zip(fingerprints) {
-                        let word = fingerprint.wrapping_mul(multiplier);
-                        (*index, *mask) = split(scale_narrow(word, bits));
-                    }
-                }
-                Err(_) => {
-                    for ((index, mask), &fingerprint) in probes.zip(fingerprints) {
-                        (*index, *mask) = split(position(fingerprint, multiplier, bits));
-                    }
-                }
-            },
-        );
-        (&self.indices[..len], &self.masks[..len])
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn positions_pass_32_bits_alike_on_every_back_end() {
-        let mut random = Random::new(Seed::DEFAULT, 0);
-        let multiplier = random.next_u64() | 1;
-        let fingerprints: Vec<u64> = (0..10_000).map(|_| random.next_u64()).collect();
-        let positions = |bits| {
-            fingerprints
-                .iter()
-                .map(move |&x| position(x, multiplier, bits))
-        };
-        let high = positions(1 << 33).filter(|&at| at >= 1 << 31).count();
-        assert!(high.abs_diff(7500) < 200, "{high}");
-
-        for backend in Backend::available() {
-            for bits in [1, 63, 1000, (1 << 32) - 1, 1 << 32, 1 << 33, MAX_BITS] {
-                let mut probes = Probes::new();
-                let (indices, masks) =
-                    probes.locate(backend, &fingerprints[..BATCH], multiplier, bits);
-                let found = indices.iter().copied().zip(masks.iter().copied());
-                assert!(found.eq(positions(bits).take(BATCH).map(split)));
-            }
-        }
-    }
 }

@@ -4,6 +4,7 @@ mod batch;
 mod random;
 mod saved_seed;
 
+pub use crate::kernel::prefer_huge_pages;
 pub use batch::{BATCH, for_each_batch};
 pub(crate) use random::Purpose;
 pub use random::{Random, table_hasher};

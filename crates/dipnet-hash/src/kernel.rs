@@ -9,9 +9,11 @@
 
 mod backend;
 mod carryless;
+mod huge_pages;
 
 pub use backend::Backend;
 pub use carryless::{cube, cubes};
+pub use huge_pages::prefer_huge_pages;
 
 /// Starts loading `values[index]` into the cache. An `index` out of range is harmless.
 #[inline(always)]

@@ -1,5 +1,5 @@
-use dipnet_filters::{Bloom, OneHashFilter, prelude::*, sizing};
-use dipnet_testkit::{Contract, MergeLaw, streams, verdict};
+use dipnet_filters::{Bloom, ErrorKind, OneHashFilter, prelude::*, sizing};
+use dipnet_testkit::{Contract, MergeLaw, assert_refused, streams, verdict};
 
 #[test]
 fn keeps_the_contract() {
@@ -152,4 +152,27 @@ fn the_size_of_an_intersection_holds_after_saving_and_merging() {
     assert_eq!(merged.distinct(), shared.distinct());
     merged.clear();
     assert_eq!(merged, filter(0..0));
+}
+
+#[test]
+fn a_shape_out_of_range_is_refused() {
+    let shaped = |bits, hashes| Bloom::with_shape(bits, hashes, Seed::DEFAULT);
+    for hashes in [0, 65] {
+        assert_refused(shaped(64, hashes), ErrorKind::InvalidParameter, "hashes");
+    }
+    for bits in [0, 1 << 43, u64::MAX] {
+        assert_refused(shaped(bits, 3), ErrorKind::InvalidParameter, "bits");
+    }
+}
+
+#[test]
+#[ignore = "slow: takes 2 GiB"]
+fn a_filter_of_more_than_32_bit_positions_uses_them_all() {
+    let mut filter = Bloom::with_shape(1 << 33, 1, Seed::DEFAULT).unwrap();
+    filter.extend(0..10_000);
+    assert!((0..10_000).all(|key| filter.contains(&key)));
+    assert_eq!(filter.contains_batch(0..10_000), [true; 10_000]);
+    let bytes = filter.to_bytes();
+    let high = bytes[1 << 28..].iter().filter(|&&byte| byte != 0).count();
+    assert!(high.abs_diff(7500) < 200, "{high}");
 }

@@ -1,3 +1,6 @@
-//! The filters against exact oracles.
+//! Tests of the filters against exact sets.
 
+mod blocked;
 mod bloom;
+mod every_filter;
+mod parquet;
