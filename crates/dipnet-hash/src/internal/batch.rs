@@ -14,23 +14,43 @@ pub fn for_each_batch<T: Item>(
     items: impl IntoIterator<Item = T>,
     mut consume: impl FnMut(&mut [u64]),
 ) {
-    let mut items = items.into_iter();
-    let mut buffer = [0; BATCH];
+    let items = items.into_iter();
+    if T::IS_WORD && !hasher.is_secret() {
+        // The whole loop is one kernel, so that the iterator stays in registers.
+        backend.run(
+            #[inline(always)]
+            move || {
+                drain(
+                    items,
+                    |item| item.unmixed(&hasher),
+                    #[inline(always)]
+                    |words| {
+                        for word in &mut *words {
+                            *word = hasher.mix(*word);
+                        }
+                        consume(words);
+                    },
+                );
+            },
+        );
+    } else {
+        drain(items, |item| item.fingerprint(&hasher), consume);
+    }
+}
+
+/// Placed so that no vector straddles two cache lines.
+#[repr(align(64))]
+struct Buffer([u64; BATCH]);
+
+#[inline(always)]
+fn drain<T>(
+    mut items: impl Iterator<Item = T>,
+    word: impl Fn(T) -> u64,
+    mut consume: impl FnMut(&mut [u64]),
+) {
+    let Buffer(buffer) = &mut Buffer([0; BATCH]);
     loop {
-        let len = if T::IS_WORD && !hasher.is_secret() {
-            backend.run(
-                #[inline(always)]
-                || {
-                    let len = fill(&mut buffer, &mut items, |item| item.unmixed(&hasher));
-                    for word in &mut buffer[..len] {
-                        *word = hasher.mix(*word);
-                    }
-                    len
-                },
-            )
-        } else {
-            fill(&mut buffer, &mut items, |item| item.fingerprint(&hasher))
-        };
+        let len = fill(buffer, &mut items, &word);
         if len > 0 {
             consume(&mut buffer[..len]);
         }
