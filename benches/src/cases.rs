@@ -2,6 +2,7 @@
 
 mod count_min;
 mod filters;
+mod distinct;
 
 use crate::Case;
 
@@ -10,5 +11,6 @@ pub fn all_cases() -> Vec<Case> {
     let mut cases = Vec::new();
     cases.extend(count_min::cases());
     cases.extend(filters::cases());
+    cases.extend(distinct::cases());
     cases
 }

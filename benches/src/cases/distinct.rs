@@ -1,0 +1,264 @@
+//! Every pass of updates starts from an empty sketch. A filled one that sees the same keys again
+//! never changes, which would hide the cost of the changes.
+
+use std::{hash::Hash, hint::black_box};
+
+use datasketches::{
+    hll::{HllSketch, HllType, HllUnion},
+    theta::{CompactThetaSketch, ThetaSketch, ThetaSketchBuilder, ThetaUnionBuilder},
+};
+use dipnet::{
+    Item,
+    distinct::{FlajoletMartin, FlajoletMartinMax, HyperLogLog, Kmv},
+    prelude::*,
+};
+
+use crate::{Case, Race, peer_hasher::FoldHash, workloads};
+
+type Lockless = hyperloglockless::HyperLogLog<FoldHash>;
+type LocklessSparse = hyperloglockless::HyperLogLogPlus<FoldHash>;
+
+const PRECISION: u8 = 14;
+const LOG_CAPACITY: u8 = 12;
+/// How often one pass repeats work that is too short to time.
+const REPEATS: usize = 100;
+
+pub(super) fn cases() -> Vec<Case> {
+    let mut cases = Vec::new();
+    cases.extend(updates("different", workloads::all_different, 1.5));
+    cases.extend(updates("zipf", workloads::zipf, 1.5));
+    cases.extend(updates("zipf-text", workloads::zipf_text, 1.0));
+    cases.extend([
+        Case::new("hyperloglog/14/sparse/batch", 1.0, sparse_updates),
+        Case::new("hyperloglog/14/query", 1.0, hyperloglog_queries),
+        Case::new("hyperloglog/14/merge", 1.0, hyperloglog_merges),
+        Case::new("hyperloglog/14/save-and-load", 1.0, hyperloglog_round_trips),
+        Case::new("kmv/4096/query", 1.0, kmv_queries),
+        Case::new("kmv/4096/merge", 1.0, kmv_merges),
+        Case::new("kmv/4096/save-and-load", 1.0, kmv_round_trips),
+        Case::new("flajolet-martin/4096/different/batch", 1.0, || {
+            let empty = FlajoletMartin::with_bitmaps(4096, Seed::DEFAULT).unwrap();
+            ours(empty, workloads::all_different(), true)
+        }),
+        Case::new("flajolet-martin-max/64/different/batch", 1.0, || {
+            let empty = FlajoletMartinMax::with_copies(64, Seed::DEFAULT).unwrap();
+            ours(empty, workloads::all_different(), true)
+        }),
+    ]);
+    cases
+}
+
+fn hyperloglog() -> HyperLogLog {
+    HyperLogLog::with_precision(PRECISION, Seed::DEFAULT).unwrap()
+}
+
+fn kmv() -> Kmv {
+    Kmv::with_capacity(1 << LOG_CAPACITY, Seed::DEFAULT).unwrap()
+}
+
+fn batched<S: Update<K>, K>(mut sketch: S, keys: &[K]) -> S {
+    sketch.update_batch(keys);
+    sketch
+}
+
+fn lockless<K: Hash>(keys: &[K]) -> Lockless {
+    // Hidden from the optimiser, as our precision is.
+    let mut sketch = Lockless::with_hasher(black_box(PRECISION), FoldHash);
+    sketch.insert_all(keys);
+    sketch
+}
+
+/// With byte registers, its fastest form. This crate takes no hasher.
+fn datasketches_hll<K: Hash>(keys: &[K]) -> HllSketch {
+    let mut sketch = HllSketch::new(PRECISION, HllType::Hll8).unwrap();
+    keys.iter().for_each(|key| sketch.update(key));
+    sketch
+}
+
+fn theta<K: Hash>(keys: &[K]) -> ThetaSketch {
+    let mut sketch = ThetaSketchBuilder::default()
+        .lg_k(LOG_CAPACITY)
+        .build()
+        .unwrap();
+    keys.iter().for_each(|key| sketch.update(key));
+    sketch
+}
+
+/// Cut to as many hashes as ours holds.
+fn trimmed_theta(keys: &[u64]) -> ThetaSketch {
+    let mut sketch = theta(keys);
+    sketch.trim();
+    sketch
+}
+
+fn ours<S: Update<K> + Clone + 'static, K>(empty: S, keys: &'static [K], by_batch: bool) -> Race {
+    Race::new(keys.len()).ours(empty, move |empty| {
+        let mut sketch = empty.clone();
+        if by_batch {
+            sketch.update_batch(keys);
+        } else {
+            keys.iter().for_each(|key| sketch.update(key));
+        }
+        sketch
+    })
+}
+
+fn updates<K: Item + Hash>(name: &str, keys: fn() -> &'static [K], batch_target: f64) -> Vec<Case> {
+    let mut cases = Vec::new();
+    for (path, by_batch, target) in [("batch", true, batch_target), ("single", false, 1.0)] {
+        cases.push(Case::new(
+            format!("hyperloglog/14/{name}/{path}"),
+            target,
+            move || {
+                ours(hyperloglog(), keys(), by_batch)
+                    .peer("hyperloglockless", keys(), |keys| lockless(keys))
+                    .peer("datasketches", keys(), |keys| datasketches_hll(keys))
+            },
+        ));
+        cases.push(Case::new(
+            format!("kmv/4096/{name}/{path}"),
+            1.0,
+            move || ours(kmv(), keys(), by_batch).peer("datasketches", keys(), |keys| theta(keys)),
+        ));
+    }
+    cases
+}
+
+/// A thousand different keys, beside the peers that also count so few nearly exactly.
+fn sparse_updates() -> Race {
+    let keys = workloads::uniform();
+    ours(hyperloglog(), keys, true)
+        .peer("hyperloglockless", keys, |keys| {
+            let mut sketch = LocklessSparse::with_hasher(PRECISION, FoldHash);
+            sketch.insert_all(*keys);
+            sketch
+        })
+        .peer("datasketches", keys, |keys| datasketches_hll(keys))
+}
+
+fn halves() -> [&'static [u64]; 2] {
+    let keys = workloads::all_different();
+    keys.split_at(keys.len() / 2).into()
+}
+
+fn repeated<S, R>(times: usize, work: impl Fn(&S) -> R) -> impl FnMut(&mut S) {
+    move |state| (0..times).for_each(|_| _ = black_box(work(black_box(state))))
+}
+
+/// Ours computes an interval too, and the peer does not.
+fn hyperloglog_queries() -> Race {
+    let (keys, times) = (workloads::all_different(), 100 * REPEATS);
+    Race::new(times)
+        .ours(
+            batched(hyperloglog(), keys),
+            repeated(times, HyperLogLog::distinct),
+        )
+        .peer(
+            "hyperloglockless",
+            lockless(keys),
+            repeated(times, Lockless::count),
+        )
+}
+
+fn hyperloglog_merges() -> Race {
+    Race::new(REPEATS)
+        .ours(
+            halves().map(|keys| batched(hyperloglog(), keys)),
+            repeated(REPEATS, merged),
+        )
+        .peer(
+            "hyperloglockless",
+            halves().map(lockless),
+            repeated(REPEATS, |[first, second]: &[Lockless; 2]| {
+                let mut union = first.clone();
+                union.union(second).unwrap();
+                union
+            }),
+        )
+        .peer(
+            "datasketches",
+            halves().map(datasketches_hll),
+            repeated(REPEATS, |sketches: &[HllSketch; 2]| {
+                let mut union = HllUnion::new(PRECISION).unwrap();
+                sketches.iter().for_each(|sketch| union.update(sketch));
+                union
+            }),
+        )
+}
+
+fn hyperloglog_round_trips() -> Race {
+    let keys = workloads::all_different();
+    Race::new(REPEATS)
+        .ours(batched(hyperloglog(), keys), repeated(REPEATS, reopened))
+        .peer(
+            "datasketches",
+            datasketches_hll(keys),
+            repeated(REPEATS, |sketch: &HllSketch| {
+                HllSketch::deserialize(&sketch.serialize()).unwrap()
+            }),
+        )
+}
+
+fn kmv_queries() -> Race {
+    let (keys, times) = (workloads::all_different(), 100 * REPEATS);
+    let deviations = datasketches::common::NumStdDev::Three;
+    Race::new(times)
+        .ours(batched(kmv(), keys), repeated(times, Kmv::distinct))
+        .peer(
+            "datasketches",
+            theta(keys),
+            repeated(times, move |sketch: &ThetaSketch| {
+                (
+                    sketch.estimate(),
+                    sketch.lower_bound(deviations),
+                    sketch.upper_bound(deviations),
+                )
+            }),
+        )
+}
+
+fn kmv_merges() -> Race {
+    Race::new(REPEATS)
+        .ours(
+            halves().map(|keys| batched(kmv(), keys)),
+            repeated(REPEATS, merged),
+        )
+        .peer(
+            "datasketches",
+            halves().map(trimmed_theta),
+            repeated(REPEATS, |sketches: &[ThetaSketch; 2]| {
+                let mut union = ThetaUnionBuilder::default()
+                    .lg_k(LOG_CAPACITY)
+                    .build()
+                    .unwrap();
+                sketches
+                    .iter()
+                    .for_each(|sketch| union.update(sketch).unwrap());
+                union.to_sketch(false)
+            }),
+        )
+}
+
+/// Both save their hashes in order. The peer's opened sketch takes no more updates, and ours does.
+fn kmv_round_trips() -> Race {
+    let keys = workloads::all_different();
+    Race::new(REPEATS)
+        .ours(batched(kmv(), keys), repeated(REPEATS, reopened))
+        .peer(
+            "datasketches",
+            trimmed_theta(keys),
+            repeated(REPEATS, |sketch: &ThetaSketch| {
+                CompactThetaSketch::deserialize(&sketch.compact(true).serialize()).unwrap()
+            }),
+        )
+}
+
+fn merged<S: Merge + Clone>([first, second]: &[S; 2]) -> S {
+    let mut union = first.clone();
+    union.merge(second).unwrap();
+    union
+}
+
+fn reopened<S: Persist>(sketch: &S) -> S {
+    S::from_bytes(&sketch.to_bytes()).unwrap()
+}
