@@ -1,5 +1,5 @@
-//! Every pass of updates starts from an empty sketch. A filled one that sees the same keys again
-//! never changes, which would hide the cost of the changes.
+//! A pass of updates starts from an empty sketch, so that it pays for growing and for every change.
+//! The `filled` cases go on with one that has seen the keys: late in a stream, few items change it.
 
 use std::{hash::Hash, hint::black_box};
 
@@ -29,6 +29,10 @@ pub(super) fn cases() -> Vec<Case> {
     cases.extend(updates("zipf", workloads::zipf, 1.5));
     cases.extend(updates("zipf-text", workloads::zipf_text, 1.0));
     cases.extend([
+        Case::new("hyperloglog/14/filled/batch", 1.5, || filled_updates(true)),
+        Case::new("hyperloglog/14/filled/single", 1.0, || {
+            filled_updates(false)
+        }),
         Case::new("hyperloglog/14/sparse/batch", 1.0, sparse_updates),
         Case::new("hyperloglog/14/query", 1.0, hyperloglog_queries),
         Case::new("hyperloglog/14/merge", 1.0, hyperloglog_merges),
@@ -94,13 +98,28 @@ fn trimmed_theta(keys: &[u64]) -> ThetaSketch {
 fn ours<S: Update<K> + Clone + 'static, K>(empty: S, keys: &'static [K], by_batch: bool) -> Race {
     Race::new(keys.len()).ours(empty, move |empty| {
         let mut sketch = empty.clone();
-        if by_batch {
-            sketch.update_batch(keys);
-        } else {
-            keys.iter().for_each(|key| sketch.update(key));
-        }
+        feed(&mut sketch, keys, by_batch);
         sketch
     })
+}
+
+fn feed<K>(sketch: &mut impl Update<K>, keys: &[K], by_batch: bool) {
+    if by_batch {
+        sketch.update_batch(keys);
+    } else {
+        keys.iter().for_each(|key| sketch.update(key));
+    }
+}
+
+fn filled_updates(by_batch: bool) -> Race {
+    let keys = workloads::all_different();
+    Race::new(keys.len())
+        .ours(batched(hyperloglog(), keys), move |sketch| {
+            feed(sketch, keys, by_batch)
+        })
+        .peer("hyperloglockless", lockless(keys), move |sketch| {
+            sketch.insert_all(keys)
+        })
 }
 
 fn updates<K: Item + Hash>(name: &str, keys: fn() -> &'static [K], batch_target: f64) -> Vec<Case> {

@@ -190,12 +190,17 @@ impl HyperLogLog {
         }
     }
 
-    fn insert_batch(&mut self, backend: Backend, fingerprints: &mut [u64]) {
-        match &mut self.state {
-            State::Dense(registers) => registers.insert_batch(backend, fingerprints),
-            State::Sparse(tokens) => {
-                for &fingerprint in tokens.not_at_home(backend, fingerprints) {
-                    self.insert_token(Token::of(fingerprint));
+    fn insert_batch(&mut self, backend: Backend, mut fingerprints: &[u64]) {
+        while !fingerprints.is_empty() {
+            match &mut self.state {
+                State::Dense(registers) => return registers.insert_batch(backend, fingerprints),
+                State::Sparse(tokens) => {
+                    let known = tokens.count_at_home(backend, fingerprints);
+                    let Some((&next, rest)) = fingerprints[known..].split_first() else {
+                        return;
+                    };
+                    self.insert_token(Token::of(next));
+                    fingerprints = rest;
                 }
             }
         }
@@ -248,6 +253,10 @@ impl<T: Item + ?Sized> Update<T> for HyperLogLog {
 
 impl<T: Item> Extend<T> for HyperLogLog {
     fn extend<I: IntoIterator<Item = T>>(&mut self, items: I) {
+        if !T::IS_WORD {
+            // Hashing is then most of the work, and a steady loop reads the items' memory fastest.
+            return items.into_iter().for_each(|item| self.update(&item));
+        }
         let backend = Backend::current();
         for_each_batch(self.hasher, backend, items, |fingerprints| {
             self.insert_batch(backend, fingerprints);

@@ -20,14 +20,13 @@ use least::Least;
 pub use overlap::Overlap;
 use serde::{Deserialize, Serialize};
 
+use crate::batch::{self, SIEVE};
+
 const KIND: Kind = Kind {
     id: 0x0402,
     version: 1,
     name: "Kmv",
 };
-
-/// Hashes that are compared with the bound at once, as vectors.
-const GROUP: usize = 16;
 
 /// How many different items have there been, and how many does another stream share? It keeps the
 /// k minimum values of their hashes, and [`Overlap`] compares sketches.
@@ -137,17 +136,11 @@ impl Kmv {
         backend.run(
             #[inline(always)]
             || {
-                let (groups, rest) = hashes.as_chunks::<GROUP>();
+                let (groups, rest) = hashes.as_chunks::<SIEVE>();
                 for group in groups {
                     let bound = self.least.bound();
-                    let mut candidates = (0..GROUP).fold(0_u16, |candidates, index| {
-                        candidates | u16::from(group[index] <= bound) << index
-                    });
-                    while candidates != 0 {
-                        self.least
-                            .insert(group[candidates.trailing_zeros() as usize]);
-                        candidates &= candidates - 1;
-                    }
+                    batch::sift(group, |_, hash| hash <= bound)
+                        .for_each(|hash| self.least.insert(hash));
                 }
                 rest.iter().for_each(|&hash| self.least.insert(hash));
             },
@@ -196,6 +189,10 @@ impl<T: Item + ?Sized> Update<T> for Kmv {
 
 impl<T: Item> Extend<T> for Kmv {
     fn extend<I: IntoIterator<Item = T>>(&mut self, items: I) {
+        if !T::IS_WORD {
+            // Hashing is then most of the work, and a steady loop reads the items' memory fastest.
+            return items.into_iter().for_each(|item| self.update(&item));
+        }
         let backend = Backend::current();
         for_each_batch(self.hasher, backend, items, |hashes| {
             self.insert_batch(backend, hashes)

@@ -8,10 +8,10 @@ use alloc::{boxed::Box, vec, vec::Vec};
 use core::f64::consts::LN_2;
 
 use dipnet_core::{Error, Estimate, internal::check};
-use dipnet_hash::internal::Backend;
+use dipnet_hash::internal::{BATCH, Backend};
 
 use crate::{
-    batch,
+    batch::{self, SIEVE},
     interval::{self, Moments},
 };
 
@@ -75,10 +75,10 @@ impl Registers {
     pub(super) fn insert(&mut self, fingerprint: u64) {
         let suffix_bits = suffix_bits(&self.ranks);
         let (index, rank) = split(fingerprint, suffix_bits);
-        let register = &mut self.ranks[index];
-        if rank > *register {
-            self.tally.raise(*register, rank, suffix_bits);
-            *register = rank;
+        let old = self.ranks[index];
+        if rank > old {
+            self.ranks[index] = rank;
+            self.tally.raise(old, rank, suffix_bits);
         }
     }
 
@@ -96,21 +96,26 @@ impl Registers {
         self.tally = tally;
     }
 
-    pub(super) fn insert_batch(&mut self, backend: Backend, fingerprints: &mut [u64]) {
+    /// Takes up to [`BATCH`] fingerprints. It reads all their registers, compares by vector, and
+    /// writes only for the few that may raise one.
+    pub(super) fn insert_batch(&mut self, backend: Backend, fingerprints: &[u64]) {
         backend.run(
             #[inline(always)]
             || {
-                let ranks = &*self.ranks;
-                let suffix_bits = suffix_bits(ranks);
-                let raising = batch::retain(
-                    fingerprints,
-                    #[inline(always)]
-                    |fingerprint| {
-                        let (index, rank) = split(fingerprint, suffix_bits);
-                        rank > ranks[index]
-                    },
-                );
-                self.extend(raising.iter().copied());
+                let (ranks, suffix_bits) = (&*self.ranks, suffix_bits(&self.ranks));
+                let (groups, rest) = fingerprints.as_chunks::<SIEVE>();
+                let mut old = [[0; SIEVE]; BATCH / SIEVE];
+                for (old, group) in old.iter_mut().zip(groups) {
+                    for (old, fingerprint) in old.iter_mut().zip(group) {
+                        *old = ranks[(fingerprint >> suffix_bits) as usize];
+                    }
+                }
+                for (old, group) in old.iter().zip(groups) {
+                    self.extend(batch::sift(group, |index, fingerprint| {
+                        fingerprint & !(u64::MAX << old[index]) == 0
+                    }));
+                }
+                self.extend(rest.iter().copied());
             },
         );
     }
@@ -187,11 +192,20 @@ impl Tally {
         Backend::current().run(
             #[inline(always)]
             || {
+                let (least, greatest) =
+                    ranks.iter().fold((u8::MAX, 0), |(least, greatest), &rank| {
+                        (rank.min(least), rank.max(greatest))
+                    });
+                let top = suffix_bits as u8 + 1;
                 let weights = ranks.iter().map(|&rank| (1_u64 << suffix_bits) >> rank);
                 Self {
                     weight: weights.fold(0, u64::wrapping_add),
-                    empty: count_of(ranks, 0),
-                    full: count_of(ranks, suffix_bits as u8 + 1),
+                    empty: if least == 0 { count_of(ranks, 0) } else { 0 },
+                    full: if greatest == top {
+                        count_of(ranks, top)
+                    } else {
+                        0
+                    },
                 }
             },
         )
@@ -308,7 +322,7 @@ mod tests {
                 assert!(direct == filled(12, shifted).folded(precision));
                 for backend in Backend::available() {
                     let mut batched = Registers::new(precision);
-                    batched.insert_batch(backend, &mut shifted.repeat(40));
+                    batched.insert_batch(backend, &shifted.repeat(40));
                     assert!(direct == batched);
                 }
             }

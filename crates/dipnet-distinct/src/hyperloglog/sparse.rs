@@ -9,10 +9,7 @@ use dipnet_core::{
 };
 use dipnet_hash::internal::{Backend, table_hasher};
 
-use crate::{
-    batch,
-    interval::{self, Moments},
-};
+use crate::interval::{self, Moments};
 
 const PREFIX_BITS: u32 = 26;
 const RANK_BITS: u32 = 32 - PREFIX_BITS;
@@ -120,34 +117,32 @@ impl Tokens {
         })
     }
 
-    /// Moves the fingerprints whose tokens are not at home to the front, and returns them.
-    pub(super) fn not_at_home<'a>(
-        &self,
-        backend: Backend,
-        fingerprints: &'a mut [u64],
-    ) -> &'a [u64] {
+    /// How many of the first `fingerprints` have their tokens at home.
+    pub(super) fn count_at_home(&self, backend: Backend, fingerprints: &[u64]) -> usize {
         backend.run(
             #[inline(always)]
             || {
-                batch::retain(
-                    fingerprints,
-                    #[inline(always)]
-                    |fingerprint| !self.is_at_home(Token::of(fingerprint)),
-                )
+                let mut count = 0;
+                while count < fingerprints.len() && self.is_at_home(Token::of(fingerprints[count]))
+                {
+                    count += 1;
+                }
+                count
             },
         )
     }
 
     pub(super) fn contains(&self, token: Token) -> bool {
-        self.is_at_home(token) || self.len > 0 && self.slots[self.probe(token)] == token.0
+        self.len > 0 && self.slots[self.probe(token)] == token.0
     }
 
+    #[inline]
     pub(super) fn insert(&mut self, token: Token) {
-        if !self.contains(token) {
+        if 4 * self.len() == 3 * self.slots.len() && !self.contains(token) {
             self.reserve(self.len() + 1);
-            self.slots[self.probe(token)] = token.0;
-            self.len += 1;
         }
+        let previous = mem::replace(&mut self.slots[self.probe(token)], token.0);
+        self.len += u32::from(previous == EMPTY);
     }
 
     /// Makes room for `len` tokens in all.
@@ -169,12 +164,28 @@ impl Tokens {
     }
 
     /// The slot that holds `token`, or the empty one where it belongs. The table must have slots.
+    #[inline]
     fn probe(&self, token: Token) -> usize {
-        let mut index = self.home(token) * GROUP;
-        while self.slots[index] != token.0 && self.slots[index] != EMPTY {
-            index = (index + 1) & (self.slots.len() - 1);
+        let ends_search = |slot: u32| (slot == token.0) | (slot == EMPTY);
+        let (groups, _) = self.slots.as_chunks::<GROUP>();
+        if groups.is_empty() {
+            return self
+                .slots
+                .iter()
+                .take_while(|&&slot| !ends_search(slot))
+                .count();
         }
-        index
+        let mut index = self.home(token);
+        loop {
+            let group = &groups[index];
+            let ends = (0..GROUP).fold(0_u8, |ends, at| {
+                ends | u8::from(ends_search(group[at])) << at
+            });
+            if ends != 0 {
+                return index * GROUP + ends.trailing_zeros() as usize;
+            }
+            index = (index + 1) & (groups.len() - 1);
+        }
     }
 
     /// The tokens, plus the items that hide behind another's token.

@@ -13,7 +13,8 @@ pub(super) struct Least {
     bound: u64,
     held: BinaryHeap<u64>,
     /// The held hashes, and some that were evicted. Those are above `bound`, so nothing looks for
-    /// them, and sweeping them out in bulk is cheaper than removing each.
+    /// them, and sweeping them out in bulk is cheaper than removing each. After a load or a merge it
+    /// is empty until it is needed.
     index: HashTable<u64>,
     index_hasher: Fingerprinter,
 }
@@ -29,7 +30,6 @@ impl Least {
             index_hasher: table_hasher(),
         };
         least.bound = least.kth().unwrap_or(u64::MAX);
-        least.rebuild_index();
         least
     }
 
@@ -77,6 +77,9 @@ impl Least {
 
     #[inline(never)]
     fn admit(&mut self, hash: u64) {
+        if self.fill_index() && self.is_indexed(hash) {
+            return;
+        }
         let room = self.capacity - self.held.len();
         if room > 0 {
             if self.held.len() == self.held.capacity() {
@@ -94,6 +97,15 @@ impl Least {
         }
     }
 
+    /// Builds the index if that was put off, and says whether it was.
+    fn fill_index(&mut self) -> bool {
+        let was_put_off = self.index.len() < self.held.len();
+        if was_put_off {
+            self.rebuild_index();
+        }
+        was_put_off
+    }
+
     /// Leaves room for a quarter as many admissions as there are hashes, which pay for the next time.
     fn rebuild_index(&mut self) {
         let (hasher, len) = (self.index_hasher, self.held.len());
@@ -107,6 +119,7 @@ impl Least {
 
     /// Takes in all of `other`'s hashes, in time linear in the capacity.
     pub(super) fn merge(&mut self, other: &Self) {
+        self.fill_index();
         let theirs = other.hashes().iter().copied();
         let mut new: Vec<u64> = theirs
             .filter(|&hash| hash <= self.bound && !self.is_indexed(hash))
