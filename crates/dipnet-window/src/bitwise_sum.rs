@@ -7,7 +7,8 @@ use dipnet_core::{
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    clock::{Clock, ClockWire, clock_methods, debug_by_accessors},
+    clock::{Clock, ClockWire, clock_methods},
+    impls::debug_by_accessors,
     interval::Interval,
     ones::{Ones, OnesWire, PerSize},
 };

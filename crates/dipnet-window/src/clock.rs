@@ -50,6 +50,12 @@ impl Clock {
         self.late = self.late.saturating_add(u64::from(tick < self.now));
     }
 
+    /// Joins the clock of another part of the same stream.
+    pub(crate) fn merge(&mut self, other: &Self) {
+        self.advance_to(other.now);
+        self.late = self.late.saturating_add(other.late);
+    }
+
     /// The first tick of the window.
     #[inline]
     pub(crate) fn start(&self) -> u64 {
@@ -126,17 +132,3 @@ macro_rules! clock_methods {
     };
 }
 pub(crate) use clock_methods;
-
-/// A short `Debug` that prints the named accessors.
-macro_rules! debug_by_accessors {
-    ($summary:ident $(<$parameter:ident>)?: $($accessor:ident),+) => {
-        impl$(<$parameter>)? core::fmt::Debug for $summary$(<$parameter>)? {
-            fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
-                f.debug_struct(stringify!($summary))
-                    $(.field(stringify!($accessor), &self.$accessor()))+
-                    .finish_non_exhaustive()
-            }
-        }
-    };
-}
-pub(crate) use debug_by_accessors;

@@ -37,17 +37,37 @@
 
 extern crate alloc;
 
+pub mod baseline;
 mod bitwise_sum;
 mod clock;
+mod count_min;
+mod decay;
+mod deviation;
 mod dgim;
+mod exact_bits;
+mod exact_sum;
 mod histogram;
+mod impls;
 mod interval;
+mod key_map;
+mod keyed;
+mod mean;
 mod ones;
 mod partials;
+mod sample;
+mod skyband;
+mod spread;
 mod sum;
 mod tally;
 
 pub use bitwise_sum::BitwiseSum;
+pub use count_min::DgimCountMin;
+pub use decay::{DecayedCounts, DecayedSum};
+pub use deviation::SlidingDeviation;
 pub use dgim::Dgim;
+pub use exact_bits::ExactBits;
+pub use keyed::KeyedDgim;
+pub use mean::SlidingMean;
+pub use sample::SlidingSample;
 pub use sum::SlidingSum;
 dipnet_hash::internal::export_shared_items!();

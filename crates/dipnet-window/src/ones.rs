@@ -116,6 +116,11 @@ impl Ones {
         self.ticks.len()
     }
 
+    #[inline]
+    pub(crate) fn buckets_since(&self, start: u64) -> usize {
+        self.ticks.since(start).len()
+    }
+
     pub(crate) fn oldest_tick(&self) -> Option<u64> {
         self.ticks.oldest().map(|&(tick, ())| tick)
     }
@@ -183,7 +188,7 @@ impl Ones {
     /// The ones at `start` or later. Of the oldest bucket in range, only the newest is certain.
     #[inline]
     pub(crate) fn since(&self, start: u64, per_size: PerSize) -> Interval {
-        let mut in_range = self.ticks.since(start).len();
+        let mut in_range = self.buckets_since(start);
         if in_range == 0 {
             return Interval::exact(0);
         }

@@ -5,7 +5,8 @@ use dipnet_core::{
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    clock::{Clock, ClockWire, clock_methods, debug_by_accessors},
+    clock::{Clock, ClockWire, clock_methods},
+    impls::debug_by_accessors,
     partials::{Partials, PartialsWire, Sum, check_epsilon},
     tally::{Tally, TallyWire},
 };

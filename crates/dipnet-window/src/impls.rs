@@ -1,0 +1,61 @@
+//! Implementations that many summaries share word for word.
+
+/// A short `Debug` that prints the named accessors.
+macro_rules! debug_by_accessors {
+    ($summary:ident $(<$parameter:ident>)?: $($accessor:ident),+) => {
+        impl$(<$parameter>)? core::fmt::Debug for $summary$(<$parameter>)? {
+            fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+                f.debug_struct(stringify!($summary))
+                    $(.field(stringify!($accessor), &self.$accessor()))+
+                    .finish_non_exhaustive()
+            }
+        }
+    };
+}
+pub(crate) use debug_by_accessors;
+
+/// The ways to feed a type that has the fields `clock`, `seed` and `hasher`, and a method
+/// `take(tick, fingerprint)`.
+macro_rules! takes_hashed_items {
+    ($summary:ident) => {
+        impl $summary {
+            /// Takes one occurrence of `item` at the given [tick](crate#time).
+            #[inline]
+            pub fn update_at<T: dipnet_hash::Item + ?Sized>(&mut self, tick: u64, item: &T) {
+                self.take(tick, self.hasher.fingerprint(item));
+            }
+
+            /// The seed that chose the hash functions.
+            pub fn seed(&self) -> dipnet_hash::Seed {
+                self.seed
+            }
+        }
+
+        impl<T: dipnet_hash::Item + ?Sized> dipnet_core::Update<T> for $summary {
+            #[inline]
+            fn update(&mut self, item: &T) {
+                self.update_at(self.clock.next(), item);
+            }
+
+            fn update_batch<'a>(&mut self, items: impl IntoIterator<Item = &'a T>)
+            where
+                T: 'a,
+            {
+                self.extend(items);
+            }
+        }
+
+        impl<T: dipnet_hash::Item> Extend<T> for $summary {
+            fn extend<I: IntoIterator<Item = T>>(&mut self, items: I) {
+                use dipnet_hash::internal::{Backend, for_each_batch};
+
+                for_each_batch(self.hasher, Backend::current(), items, |fingerprints| {
+                    for &fingerprint in &*fingerprints {
+                        self.take(self.clock.next(), fingerprint);
+                    }
+                });
+            }
+        }
+    };
+}
+pub(crate) use takes_hashed_items;
