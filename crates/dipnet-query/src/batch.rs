@@ -85,7 +85,6 @@ pub(crate) struct Records {
     times: Vec<Vec<Option<Time>>>,
     copies: Vec<u8>,
     pub(crate) style: Style,
-    pub(crate) first_line: u64,
 }
 
 impl Records {
@@ -119,7 +118,7 @@ impl Records {
     }
 
     pub(crate) fn line(&self, index: usize) -> u64 {
-        self.records[index].line.saturating_add(self.first_line)
+        self.records[index].line
     }
 
     pub(crate) fn times(&self, clock: usize) -> &[Option<Time>] {
@@ -188,13 +187,12 @@ impl Batch {
         &self.clocks
     }
 
-    /// Forgets the records and the first line, and keeps the allocations and the other settings.
+    /// Forgets the records, and keeps the allocations and the settings.
     pub fn clear(&mut self) {
         self.records.records.clear();
         self.records.spans.clear();
         self.records.times.iter_mut().for_each(Vec::clear);
         self.records.copies.clear();
-        self.records.first_line = 0;
         self.prepared = false;
     }
 
@@ -211,13 +209,9 @@ impl Batch {
         self.records.style.empty_is_null = empty_is_null;
     }
 
-    /// Adds `offset` to each record's line number in messages. It may be set after preparing.
-    pub fn set_first_line(&mut self, offset: u64) {
-        self.records.first_line = offset;
-    }
-
     /// Adds a record with no fields and no time. It lies at `text` in the buffer, which must be
-    /// smaller than 2 GiB, and the `ending` bytes after it are its line ending.
+    /// smaller than 2 GiB, and the `ending` bytes after it are its line ending. Messages call it
+    /// by its `line`.
     #[inline]
     pub fn push(&mut self, text: Range<usize>, ending: usize, line: u64) {
         let records = &mut self.records;
@@ -235,23 +229,10 @@ impl Batch {
         self.prepared = false;
     }
 
-    /// Drops the newest record.
-    pub fn pop(&mut self) {
-        let records = &mut self.records;
-        records.records.pop();
-        records
-            .spans
-            .truncate(records.records.len() * records.width);
-        for times in &mut records.times {
-            times.pop();
-        }
-        self.prepared = false;
-    }
-
     #[inline]
     fn set_span(&mut self, column: usize, span: Span) {
         let start = self.records.spans.len() - self.records.width;
-        self.records.spans[start + column] = span;
+        self.records.spans[start..][column] = span;
         self.prepared = false;
     }
 
@@ -264,13 +245,7 @@ impl Batch {
     /// Sets a field of the newest record to bytes that are not in the buffer.
     #[inline]
     pub fn set_copy(&mut self, column: usize, value: &[u8]) {
-        self.set_with(column, |out| out.extend_from_slice(value));
-    }
-
-    /// Sets a field of the newest record to whatever `write` appends.
-    #[inline]
-    pub fn set_with(&mut self, column: usize, write: impl FnOnce(&mut Vec<u8>)) {
-        let span = Span::copied(&mut self.records.copies, write);
+        let span = Span::copied(&mut self.records.copies, |out| out.extend_from_slice(value));
         self.set_span(column, span);
     }
 

@@ -44,6 +44,7 @@ mod notice;
 mod number;
 mod plan;
 mod rank;
+mod record;
 mod report;
 mod saved;
 mod sql;
@@ -62,8 +63,15 @@ pub use field::{Clock, Field};
 pub use notice::{Notice, NoticeKind};
 pub use number::Number;
 pub use plan::{Options, Plan, Question, Sketch};
+pub use record::Record;
 pub use report::Ask;
 pub use saved::Checkpoint;
 pub use time::Time;
 pub use trend::{Rank, Trend};
 pub use value::{Column, Measure, Role, Sink, Value};
+
+/// Plumbing for the command and the cluster runner. It is outside the compatibility promise.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::executor::Plumbing;
+}

@@ -27,6 +27,12 @@ impl Time {
             .then_some(Self(nanos))
     }
 
+    /// The instant `seconds` after 1970-01-01T00:00:00Z, if it lies in the years -9999 to 9999.
+    #[inline]
+    pub fn from_seconds(seconds: i64) -> Option<Self> {
+        Self::from_nanos(i128::from(seconds) * SECOND)
+    }
+
     /// Nanoseconds since 1970-01-01T00:00:00Z.
     #[inline]
     pub fn as_nanos(self) -> i128 {

@@ -1,7 +1,7 @@
 //! What comes out of a plan: columns, values, and the sink that takes them.
 
 use std::borrow::Cow;
-use std::io;
+use std::{fmt, io};
 
 use crate::{Number, Time};
 
@@ -55,6 +55,16 @@ impl Measure {
     }
 }
 
+/// Prints the value, and then `(lower to upper)` unless it is exact.
+impl fmt::Display for Measure {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if self.is_exact() {
+            return self.value.fmt(f);
+        }
+        write!(f, "{} ({} to {})", self.value, self.lower, self.upper)
+    }
+}
+
 /// One cell of a result row.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -86,6 +96,27 @@ impl Value<'_> {
             Self::Time(time) => Value::Time(time),
             Self::Measure(measure) => Value::Measure(measure),
             Self::Ranking(ranking) => Value::Ranking(ranking),
+        }
+    }
+}
+
+/// Prints for people: null as `NULL`, and text with U+FFFD for what is not UTF-8.
+impl fmt::Display for Value<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Null => f.pad("NULL"),
+            Self::Bool(truth) => truth.fmt(f),
+            Self::Text(text) => f.pad(&String::from_utf8_lossy(text)),
+            Self::Number(number) => number.fmt(f),
+            Self::Time(time) => time.fmt(f),
+            Self::Measure(measure) => measure.fmt(f),
+            Self::Ranking(ranking) => {
+                for (index, (key, count)) in ranking.iter().enumerate() {
+                    let comma = if index == 0 { "" } else { ", " };
+                    write!(f, "{comma}{}: {count}", String::from_utf8_lossy(key))?;
+                }
+                Ok(())
+            }
         }
     }
 }

@@ -119,7 +119,7 @@ impl Cell {
             Self::Moments(moments) => moments.add(number.to_f64()),
             Self::Distinct(distinct) => distinct.add(key),
             Self::Top(top) => top.add(key, weight.unsigned_abs()),
-            Self::Quantiles(quantiles) => quantiles.add(number.to_f64(), weight.unsigned_abs()),
+            Self::Quantiles(quantiles) => quantiles.add(number, weight.unsigned_abs()),
             Self::Frequencies(frequencies) => frequencies.add(key.bytes, weight, asked(kind)),
             Self::Sample(sample) => sample.add(key.bytes, position, weight.unsigned_abs()),
             Self::Members(filter) => filter.update(key.bytes),
@@ -193,7 +193,7 @@ impl Cell {
     }
 
     pub(crate) fn can_shrink(&self) -> bool {
-        matches!(self, Self::Distinct(_) | Self::Top(_))
+        matches!(self, Self::Distinct(_) | Self::Top(_) | Self::Quantiles(_))
     }
 
     /// Gives up exactness to fit in `bytes`.
@@ -203,6 +203,7 @@ impl Cell {
                 .shrink(bytes, plan)
                 .expect("the precision is in range"),
             Self::Top(top) => top.shrink(bytes),
+            Self::Quantiles(quantiles) => quantiles.shrink(bytes),
             _ => {}
         }
     }
@@ -249,7 +250,7 @@ impl Cell {
             (Self::Moments(ours), Self::Moments(theirs)) => ours.merge(theirs),
             (Self::Distinct(ours), Self::Distinct(theirs)) => ours.merge(theirs, plan)?,
             (Self::Top(ours), Self::Top(theirs)) => ours.merge(theirs),
-            (Self::Quantiles(ours), Self::Quantiles(theirs)) => ours.merge(theirs)?,
+            (Self::Quantiles(ours), Self::Quantiles(theirs)) => ours.merge(theirs),
             (Self::Frequencies(ours), Self::Frequencies(theirs)) => ours.merge(theirs)?,
             (Self::Sample(ours), Self::Sample(theirs)) => ours.merge(theirs, offset),
             (Self::Members(ours), Self::Members(theirs)) => ours.merge(theirs)?,
@@ -356,7 +357,7 @@ impl Cell {
             Self::Moments(moments) => _ = out.put(moments),
             Self::Distinct(distinct) => distinct.write(out),
             Self::Top(top) => _ = out.put(&**top),
-            Self::Quantiles(quantiles) => quantiles.write(out),
+            Self::Quantiles(quantiles) => _ = out.put(&**quantiles),
             Self::Frequencies(frequencies) => frequencies.write(out),
             Self::Sample(sample) => sample.write(out),
             Self::Members(filter) => _ = out.summary(&**filter),
@@ -374,7 +375,7 @@ impl Cell {
             Kind::Moments => Self::Moments(input.get()?),
             Kind::Distinct => Self::Distinct(Box::new(Distinct::read(input, plan)?)),
             Kind::Top => Self::Top(Box::new(input.get()?)),
-            Kind::Quantiles => Self::Quantiles(Box::new(Quantiles::read(input)?)),
+            Kind::Quantiles => Self::Quantiles(Box::new(input.get()?)),
             Kind::Frequencies { keys, sketch } => Self::Frequencies(Box::new(Frequencies::read(
                 input,
                 keys.len(),

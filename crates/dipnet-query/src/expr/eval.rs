@@ -151,6 +151,29 @@ impl Expr {
         self.demand(scope).number(scope)
     }
 
+    /// The value that this expression had, from its spelling in a group's key.
+    pub(crate) fn read_back<'a>(&self, text: &'a [u8]) -> Scalar<'a> {
+        if self.is_numeric() {
+            return number::parse(text, false).map_or(Scalar::Null, Scalar::Number);
+        }
+        match self {
+            Self::Variable(_) | Self::Case(_) | Self::Coalesce(_) => Scalar::Input(text, None),
+            _ => Scalar::Bool(text == b"true"),
+        }
+    }
+
+    /// Whether the value is always a number or null.
+    fn is_numeric(&self) -> bool {
+        match self {
+            Self::Null | Self::Number(_) | Self::Arithmetic(..) | Self::Call(..) => true,
+            Self::Case(case) => {
+                case.otherwise.is_numeric() && case.arms.iter().all(|(_, then)| then.is_numeric())
+            }
+            Self::Coalesce(list) => list.iter().all(Self::is_numeric),
+            _ => false,
+        }
+    }
+
     fn compute<'a>(&'a self, scope: &impl Scope<'a>) -> Scalar<'a> {
         match self {
             Self::Null => Scalar::Null,

@@ -113,6 +113,20 @@ impl Decimal {
         Some((quotient, rest == 0))
     }
 
+    /// The nearest float to a quotient that never ends, if one division of floats gives that. Most
+    /// means are such, and long division would take longer than adding up their groups did.
+    pub(super) fn endless_over(self, other: Self) -> Option<f64> {
+        let (dividend, divisor, _) = self.aligned(other)?;
+        let as_float = |units: i128| (units.unsigned_abs() < 1 << 53).then_some(units as i64);
+        let (dividend, divisor) = (as_float(dividend)?, as_float(divisor)?);
+        // It ends if the divisor's factors other than 2 and 5 cancel.
+        let mut others = divisor.checked_shr(divisor.trailing_zeros())?;
+        while others % 5 == 0 {
+            others /= 5;
+        }
+        (dividend % others != 0).then(|| dividend as f64 / divisor as f64)
+    }
+
     /// The quotient, if it ends.
     pub(super) fn over(self, other: Self) -> Option<Self> {
         self.long_division(other)

@@ -68,6 +68,15 @@ impl Number {
         }
     }
 
+    /// Whether the nearest float prints as this number, which it does for any of 15 digits.
+    #[inline]
+    pub(crate) fn fits_a_float(self) -> bool {
+        self.decimal().is_none_or(|decimal| {
+            { decimal.units }.unsigned_abs() < 10u128.pow(15)
+                || Self::float(decimal.to_f64()) == Some(self)
+        })
+    }
+
     /// Floats on either side of the number, both equal to it if it is a small whole one.
     pub(crate) fn enclosure(self) -> (f64, f64) {
         let nearest = self.to_f64();
@@ -85,6 +94,7 @@ impl Number {
         }
     }
 
+    #[inline]
     pub(crate) fn is_negative(self) -> bool {
         match self.0 {
             Repr::Decimal(decimal) => decimal.units < 0,
@@ -118,10 +128,14 @@ impl Number {
     }
 
     pub(crate) fn over(self, other: Self) -> Option<Self> {
+        let decimals = self.decimal().zip(other.decimal());
+        if let Some(quotient) = decimals.and_then(|(a, b)| a.endless_over(b)) {
+            return Self::float(quotient);
+        }
         self.combine(other, Decimal::over, |a, b| a / b)
             .map(|quotient| {
                 // Long division gives more correct digits than dividing two rounded floats.
-                match (quotient.0, self.decimal().zip(other.decimal())) {
+                match (quotient.0, decimals) {
                     (Repr::Float(_), Some((a, b))) => {
                         a.rounded_over(b).and_then(Self::float).unwrap_or(quotient)
                     }
@@ -253,12 +267,22 @@ impl FromStr for Number {
 
 impl fmt::Display for Number {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self.0 {
-            Repr::Decimal(decimal) => decimal.fmt(f),
-            Repr::Float(value) if value == 0.0 || (1e-7..1e21).contains(&value.abs()) => {
+        if f.width().is_none() {
+            return self.0.fmt(f);
+        }
+        let digits = self.0.to_string();
+        f.pad_integral(!self.is_negative(), "", digits.trim_start_matches('-'))
+    }
+}
+
+impl fmt::Display for Repr {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match *self {
+            Self::Decimal(decimal) => decimal.fmt(f),
+            Self::Float(value) if value == 0.0 || (1e-7..1e21).contains(&value.abs()) => {
                 write!(f, "{value}")
             }
-            Repr::Float(value) => write!(f, "{value:e}"),
+            Self::Float(value) => write!(f, "{value:e}"),
         }
     }
 }

@@ -14,7 +14,8 @@ use crate::{Measure, Number, Plan, Time, Value, number, rank};
 
 struct GroupScope<'a> {
     group: Group<'a>,
-    layout: Layout,
+    /// What is grouped by.
+    parts: &'a [Expr],
     aggregates: Vec<Option<Measure>>,
     end: Option<i128>,
     style: Style,
@@ -29,12 +30,11 @@ impl<'a> Scope<'a> for GroupScope<'a> {
                 .map(Scalar::Number)
         };
         let found = match variable {
-            Variable::Group(index) => self
-                .layout
+            Variable::Group(index) => Layout::Parts(self.parts.len())
                 .split(self.group.key)
                 .nth(index)
                 .flatten()
-                .map(|text| Scalar::Input(text, None)),
+                .map(|text| self.parts[index].read_back(text)),
             Variable::Timestamp => self.end.map(|end| Scalar::Time(Time(end))),
             Variable::Aggregate(index) => aggregate(index, Measure::value),
             Variable::LowerBound(index) => aggregate(index, Measure::lower),
@@ -72,8 +72,8 @@ impl<'a> Sortable<'a> {
     }
 }
 
-pub(super) fn report<'a>(
-    reporter: &mut Reporter<'_>,
+pub(super) fn report<'a, 'plan: 'a>(
+    reporter: &mut Reporter<'plan>,
     selection: &'a Selection,
     end: Option<i128>,
     groups: &'a Groups,
@@ -87,7 +87,7 @@ pub(super) fn report<'a>(
         };
         GroupScope {
             group,
-            layout,
+            parts: &plan.steps().groups,
             aggregates: selection.aggregates.iter().map(measure).collect(),
             end,
             style,

@@ -98,6 +98,10 @@ impl<'a> Reader<'a> {
     pub(crate) fn tick(&mut self) -> Loaded<i128> {
         check_tick(self.get()?)
     }
+
+    pub(crate) fn optional_tick(&mut self) -> Loaded<Option<i128>> {
+        self.get::<Option<i128>>()?.map(check_tick).transpose()
+    }
 }
 
 pub(crate) fn check_tick(tick: i128) -> Loaded<i128> {

@@ -13,6 +13,8 @@ use crate::time::{DAY, HOUR, SECOND};
 use crate::window::{Edges, Windowing, check_length};
 
 const MOST_TOP_KEYS: usize = 10_000;
+/// Bounds the work for each record, and the size of a group.
+const MOST_AGGREGATES: usize = 256;
 
 /// Each function's name, and how it is called.
 const USAGE: [(&str, &str); 25] = [
@@ -226,7 +228,12 @@ impl Binder<'_> {
                 if kind == Kind::Top && self.depth > 1 {
                     return Err(misused(self));
                 }
-                return self.bind_aggregate(kind, reading, call.arguments[0]);
+                let bound = self.bind_aggregate(kind, reading, call.arguments[0])?;
+                if self.aggregates.len() > MOST_AGGREGATES {
+                    let why = format!("the statement has more than {MOST_AGGREGATES} aggregates");
+                    return Err(self.refuse(expr, why));
+                }
+                return Ok(bound);
             }
         };
         Ok(Expr::Call(

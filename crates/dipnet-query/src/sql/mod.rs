@@ -45,6 +45,8 @@ pub(crate) fn compile(text: &str, options: &Options) -> Result<Vec<Statement>> {
     if let Some((_, what)) = misplaced.iter().find(|(given, _)| *given) {
         return Err(Error::plan(format!("`query` does not take {what}")));
     }
+    // Some editors start a file with a byte-order mark.
+    let text = text.strip_prefix('\u{feff}').unwrap_or(text);
     let mut reader = Reader::new(text)?;
     let mut statements = Vec::new();
     while let Some(select) = reader.select()? {

@@ -68,7 +68,10 @@ impl Seen {
             Self::Keys(keys) if keys.find(key).is_some() => return Ok(false),
             Self::Keys(keys) => keys,
         };
-        let room = plan.memory() - plan.memory() / 32 - 8 * (keys.len() + 1);
+        // A run may be resumed with less memory than its keys take, or even their fingerprints.
+        let room = (plan.memory() - plan.memory() / 32)
+            .saturating_sub(8 * (keys.len() + 1))
+            .max(plan.memory() / 2);
         if keys.bytes() + KeyTable::<0>::entry_bytes(key.bytes) <= room {
             keys.insert(key, []);
             return Ok(true);

@@ -10,13 +10,14 @@ use dipnet::internal::check;
 use super::groups::Rows;
 use super::log::{Log, Logged};
 use super::store::Store;
-use crate::Plan;
 use crate::batch::Records;
 use crate::error::{Error, ErrorKind, Result};
 use crate::plan::{Extent, Kind};
 use crate::report::Reporter;
-use crate::saved::{Loaded, Reader, Writer, check_tick};
+use crate::saved::{Loaded, Reader, Writer};
 use crate::table::with_slack;
+use crate::time::DAY;
+use crate::{Clock, Notice, NoticeKind, Plan, Time};
 
 const LEAST_SWEEP_BYTES: usize = 16 << 10;
 
@@ -25,6 +26,8 @@ pub(crate) struct Last {
     /// In ticks, which are nanoseconds or positions.
     length: i128,
     newest: Option<i128>,
+    /// The newest but one, which tells whether the newest is wild.
+    runner_up: Option<i128>,
     held: Held,
 }
 
@@ -52,6 +55,7 @@ impl Last {
         Self {
             length,
             newest: None,
+            runner_up: None,
             held: Held::Exact {
                 log: Log::default(),
                 swept: 0,
@@ -64,8 +68,28 @@ impl Last {
         self.newest.unwrap_or(0) - self.length
     }
 
+    #[inline]
+    fn observe(&mut self, tick: Option<i128>) {
+        self.runner_up = self.runner_up.max(self.newest.min(tick));
+        self.newest = self.newest.max(tick);
+    }
+
     pub(crate) fn advance(&mut self, now: i128) {
+        // The caller's time needs no other to bear it out.
+        self.runner_up = self.runner_up.max(Some(now));
         self.newest = self.newest.max(Some(now));
+    }
+
+    /// Says so if one time far in the future has pushed every other record out.
+    pub(super) fn notice(&self, plan: &Plan) -> Option<Notice> {
+        let (newest, runner_up) = self.newest.zip(self.runner_up)?;
+        let is_wild = matches!(plan.clock(), Some(Clock::Field(_)))
+            && newest - runner_up > (10 * self.length).max(DAY);
+        is_wild.then(|| {
+            let (newest, runner_up) = (Time(newest), Time(runner_up));
+            let message = format!("the newest time is {newest}, but no other is after {runner_up}, so --last covers that one record");
+            Notice::new(NoticeKind::WildTime, message)
+        })
     }
 
     /// Takes the first `count` records.
@@ -87,7 +111,7 @@ impl Last {
             let tick = stage.clock.map_or(Some(position.into()), |clock| {
                 records.times(clock)[index].map(|time| time.0)
             });
-            self.newest = self.newest.max(tick);
+            self.observe(tick);
             if stage.rows.get(row) == Some(&(index as u32)) {
                 if let Some((tick, input)) = tick.zip(stage.input(0, row, buffer)) {
                     self.add(
@@ -226,7 +250,8 @@ impl Last {
 
     pub(super) fn merge(&mut self, other: &Self, offset: u64, plan: &Plan) -> Result<()> {
         debug_assert!(matches!(plan.steps().extent, Extent::LastTime(_)));
-        self.newest = self.newest.max(other.newest);
+        self.observe(other.newest);
+        self.observe(other.runner_up);
         match &other.held {
             Held::Exact { log, .. } => {
                 log.after(self.cutoff(), plan.steps())
@@ -261,7 +286,7 @@ impl Last {
     }
 
     pub(super) fn write(&self, out: &mut Writer) {
-        out.put(&self.newest);
+        out.put(&self.newest).put(&self.runner_up);
         match &self.held {
             Held::Exact { log, swept } => log.write(out.tag(0).put(swept)),
             Held::Panes { store, shift } => store.write(out.tag(1).put(shift)),
@@ -269,7 +294,8 @@ impl Last {
     }
 
     pub(super) fn read(self, input: &mut Reader<'_>, plan: &Plan) -> Loaded<Self> {
-        let newest = input.get::<Option<i128>>()?.map(check_tick).transpose()?;
+        let (newest, runner_up) = (input.optional_tick()?, input.optional_tick()?);
+        check::intact(runner_up <= newest, "a time is later than the newest")?;
         let held = match input.tag("the state of --last", 2)? {
             0 => Held::Exact {
                 swept: input.get()?,
@@ -286,6 +312,7 @@ impl Last {
         };
         Ok(Self {
             newest,
+            runner_up,
             held,
             ..self
         })

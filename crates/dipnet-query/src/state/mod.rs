@@ -190,6 +190,7 @@ impl State {
     pub(crate) fn notices(&self, plan: &Plan) -> Vec<Notice> {
         match (self, self.lone_cell(plan), plan.steps().kinds()) {
             (Self::Windows(windows), ..) => windows.notices().collect(),
+            (Self::Last(last), ..) => Vec::from_iter(last.notice(plan)),
             (Self::Uniq(seen), ..) => Vec::from_iter(seen.notice()),
             (_, Some(Cell::Members(filter)), [Kind::Members { rate, .. }]) => {
                 Vec::from_iter(members::notice(filter, *rate))

@@ -4,7 +4,7 @@
 //! of the stream late. So a time further ahead than the horizon is believed only once the next
 //! record agrees with it. Its record is counted in its own window either way.
 
-use crate::saved::{Loaded, Reader, Writer, check_tick};
+use crate::saved::{Loaded, Reader, Writer};
 use crate::time::HOUR;
 
 #[derive(Clone, Debug)]
@@ -65,10 +65,9 @@ impl Watermark {
     }
 
     pub(super) fn read(self, input: &mut Reader<'_>) -> Loaded<Self> {
-        let mut time = || input.get::<Option<i128>>()?.map(check_tick).transpose();
         Ok(Self {
-            newest: time()?,
-            suspect: time()?,
+            newest: input.optional_tick()?,
+            suspect: input.optional_tick()?,
             wild: input.get()?,
             ..self
         })

@@ -9,7 +9,7 @@ use crate::batch::Records;
 use crate::error::Result;
 use crate::notice::counted;
 use crate::report::Reporter;
-use crate::saved::{Loaded, Reader, Writer, check_tick};
+use crate::saved::{Loaded, Reader, Writer};
 use crate::window::Windowing;
 use crate::{Clock, Notice, NoticeKind, Plan};
 
@@ -244,7 +244,7 @@ impl Windows {
     pub(super) fn read(self, input: &mut Reader<'_>, plan: &Plan) -> Loaded<Self> {
         Ok(Self {
             watermark: self.watermark.read(input)?,
-            frontier: input.get::<Option<i128>>()?.map(check_tick).transpose()?,
+            frontier: input.optional_tick()?,
             late: input.get()?,
             first_late_line: input.get()?,
             store: Store::read(input, plan.memory(), plan)?,

@@ -1,5 +1,9 @@
 //! Runs a plan.
 
+mod plumbing;
+
+use std::borrow::Borrow;
+use std::slice;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use dipnet::MemorySize;
@@ -12,8 +16,13 @@ use crate::gaps::Gaps;
 use crate::notice::counted;
 use crate::report::{Remarks, Reporter, View};
 use crate::saved::{Loaded, Reader, Writer};
-use crate::state::{Closing, Rows, State};
-use crate::{Ask, Batch, Notice, NoticeKind, Plan, Question, Sink, Time};
+use crate::state::{Rows, State};
+use crate::{Ask, Batch, Notice, NoticeKind, Plan, Question, Record, Sink, Time};
+pub use plumbing::Plumbing;
+
+/// The size of the batches that `feed` makes.
+const FED_RECORDS: usize = 256;
+const FED_BYTES: usize = 64 << 10;
 
 /// A plan and what it has learned of its stream.
 ///
@@ -102,12 +111,30 @@ impl Executor {
         self.records
     }
 
-    /// How many records [`push`](Self::push) has given to [`Sink::record`].
-    pub fn passed(&self) -> u64 {
-        self.remarks.passed
+    /// Takes the next records of the stream, and gives `sink` what they make ready. Messages
+    /// number them as lines, from the first of the stream.
+    ///
+    /// Fails as [`push`](Self::push) does, and on a record of 1 GiB or more.
+    pub fn feed<R: Borrow<Record>>(
+        &mut self,
+        records: impl IntoIterator<Item = R>,
+        sink: &mut dyn Sink,
+    ) -> Result<()> {
+        let (mut batch, mut buffer) = (Batch::new(slice::from_ref(&self.plan)), Vec::new());
+        for record in records {
+            let line = self.records.saturating_add(batch.len() as u64 + 1);
+            let added = record.borrow().add_to(&mut batch, &mut buffer, line);
+            if added.is_err() || batch.len() == FED_RECORDS || buffer.len() > FED_BYTES {
+                self.push(&mut batch, &buffer, sink).and(added)?;
+                batch.clear();
+                buffer.clear();
+            }
+        }
+        self.push(&mut batch, &buffer, sink)
     }
 
-    /// Takes the next records of the stream. `buffer` is what the batch's spans refer to.
+    /// Takes the next records of the stream without copying them. `buffer` is what the batch's
+    /// spans refer to.
     ///
     /// If a record is refused, those before it have been taken. After any other error the state
     /// may hold part of the batch, and the run should end.
@@ -255,16 +282,6 @@ impl Executor {
         self.state.holds_raw_keys(&self.plan)
     }
 
-    /// The bytes that the caller has attached.
-    pub fn attachment(&self) -> &[u8] {
-        &self.attachment
-    }
-
-    /// Attaches bytes to be saved with the state, such as the header of a sample's records.
-    pub fn set_attachment(&mut self, attachment: Vec<u8>) {
-        self.attachment = attachment;
-    }
-
     /// Adds the result of the same plan on other records, which count as coming later.
     ///
     /// Exact answers merge to those of one pass, and bounds to true bounds. The plans may differ
@@ -291,58 +308,6 @@ impl Executor {
         self.gaps.absorb(&other.gaps, |line| line);
         self.remarks = self.remarks.and(other.remarks);
         Ok(())
-    }
-
-    fn set_closing(&mut self, closing: Closing) {
-        if let State::Windows(windows) = &mut self.state {
-            windows.closing = closing;
-        }
-    }
-
-    /// Keeps each window after reporting it, so that it is saved too. The setting is not saved.
-    pub fn keep_closed_windows(&mut self) {
-        self.set_closing(Closing::ReportAndKeep);
-    }
-
-    /// Holds each window that closes for [`take_closed_windows`](Self::take_closed_windows),
-    /// instead of reporting it. The setting is not saved.
-    ///
-    /// This is for running a plan on parts of a stream. One more executor [merges](Self::merge)
-    /// what the others hand over, in a fixed order, and calls
-    /// [`close_windows_before`](Self::close_windows_before) with the least of their
-    /// [frontiers](Self::frontier). At the end it merges the executors themselves.
-    pub fn hold_closed_windows(&mut self) {
-        self.set_closing(Closing::Hold);
-    }
-
-    /// The time before which every window's end has been closed, once there is one.
-    pub fn frontier(&self) -> Option<Time> {
-        let State::Windows(windows) = &self.state else {
-            return None;
-        };
-        windows.frontier().map(Time)
-    }
-
-    /// Moves the closed windows, if there are any, into an executor that holds nothing else.
-    pub fn take_closed_windows(&mut self) -> Option<Self> {
-        let State::Windows(windows) = &mut self.state else {
-            return None;
-        };
-        let closed = State::Windows(Box::new(windows.take_closed()?));
-        Some(Self {
-            style: self.style,
-            ..Self::with_state(self.plan.clone(), closed)
-        })
-    }
-
-    /// Closes the windows that end before `frontier`, whatever the lateness.
-    pub fn close_windows_before(&mut self, frontier: Time, sink: &mut dyn Sink) -> Result<()> {
-        match self.reporting(sink) {
-            (State::Windows(windows), mut reporter) => {
-                windows.close_before(frontier.0, &mut reporter)
-            }
-            _ => Ok(()),
-        }
     }
 
     pub(crate) fn lone_cell(&self) -> Option<&Cell> {
@@ -390,6 +355,20 @@ impl Executor {
             gaps,
             ..Self::with_state(plan, state)
         })
+    }
+}
+
+impl Clone for Executor {
+    fn clone(&self) -> Self {
+        Self {
+            plan: self.plan.clone(),
+            view: self.view.clone(),
+            state: self.state.clone(),
+            gaps: self.gaps.clone(),
+            attachment: self.attachment.clone(),
+            snapshot_remarks: Mutex::new(*self.snapshot_remarks()),
+            ..*self
+        }
     }
 }
 
