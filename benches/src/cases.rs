@@ -1,6 +1,7 @@
 //! One module for each family of summaries.
 
 mod count_min;
+mod count_sketch;
 mod filters;
 mod distinct;
 
@@ -10,6 +11,7 @@ use crate::Case;
 pub fn all_cases() -> Vec<Case> {
     let mut cases = Vec::new();
     cases.extend(count_min::cases());
+    cases.extend(count_sketch::cases());
     cases.extend(filters::cases());
     cases.extend(distinct::cases());
     cases

@@ -4,6 +4,7 @@
 //! `cargo bench` for criterion's statistics.
 
 mod cases;
+mod floor;
 mod peer_hasher;
 mod race;
 mod workloads;

@@ -6,6 +6,8 @@ pub struct Case {
     pub name: String,
     /// The least speed, as a multiple of the fastest peer's, that dipnet aims for.
     pub target: f64,
+    /// The speed that is worth tuning for. The main cases have one.
+    pub goal: Option<f64>,
     /// Generates the input and builds the entrants.
     pub set_up: Box<dyn Fn() -> Race>,
 }
@@ -19,7 +21,15 @@ impl Case {
         Self {
             name: name.into(),
             target,
+            goal: None,
             set_up: Box::new(set_up),
+        }
+    }
+
+    pub(crate) fn with_goal(self, goal: impl Into<Option<f64>>) -> Self {
+        Self {
+            goal: goal.into(),
+            ..self
         }
     }
 }

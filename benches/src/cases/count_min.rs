@@ -1,13 +1,23 @@
-use std::hash::Hash;
+use std::{hash::Hash, hint::black_box};
 
 use count_min_sketch::CountMinSketch64;
-use dipnet::{Item, linear::CountMin, prelude::*};
-use dipnet_testkit::streams;
+use dipnet::{
+    Item,
+    linear::{ConservativeCountMin, CountMin, CountMinHeap, DyadicCountMin, MissingNumbers},
+    prelude::*,
+};
+use pdatastructs::topk::cmsheap::CMSHeap;
 
-use crate::{Case, Race, peer_hasher::FoldHash, workloads};
+use crate::{Case, Race, floor, peer_hasher::FoldHash, workloads};
 
 type DataSketches = datasketches::countmin::CountMinSketch<u64>;
 type PDataStructs<K> = pdatastructs::countminsketch::CountMinSketch<K, u64, FoldHash>;
+
+/// The shape of the cases that do not vary it.
+const SHAPE: (usize, usize) = (2048, 5);
+
+/// How many whole sketches a pass merges, saves or loads. Each counts as one item.
+pub(super) const REPEATS: usize = 200;
 
 pub(super) fn cases() -> Vec<Case> {
     let mut cases = Vec::new();
@@ -16,31 +26,71 @@ pub(super) fn cases() -> Vec<Case> {
         (272, 25),
         workloads::uniform,
         [6.0, 1.3],
+        Some(20.0),
+    ));
+    cases.extend(updates(
+        "272x25/different",
+        (272, 25),
+        workloads::all_different,
+        [1.0, 1.0],
+        None,
     ));
     cases.extend(updates(
         "2048x5/zipf",
         (2048, 5),
         workloads::zipf,
         [3.0, 1.3],
+        Some(6.0),
     ));
     cases.extend(updates(
         "1048576x5/different",
         (1 << 20, 5),
         workloads::all_different,
         [3.5, 1.3],
+        Some(6.0),
     ));
     cases.extend(updates(
         "2048x5/zipf-text",
         (2048, 5),
         workloads::zipf_text,
         [2.5, 1.0],
+        Some(6.0),
     ));
     cases.push(Case::new("count-min/2048x5/zipf/query", 1.0, || {
-        queries(
-            Sketches::fed((2048, 5), workloads::zipf()),
-            workloads::zipf(),
-        )
+        queries(Sketches::fed(SHAPE, workloads::zipf()), workloads::zipf())
     }));
+    cases.extend([
+        Case::new("count-min/2048x5/merge", 1.0, merges),
+        Case::new("count-min/2048x5/save", 1.0, saves),
+        Case::new("count-min/2048x5/load", 1.0, loads),
+        Case::new("count-min-conservative/2048x5/zipf/batch", 1.0, || {
+            conservative(|sketch, keys| sketch.update_batch(keys))
+        }),
+        Case::new("count-min-conservative/2048x5/zipf/single", 1.0, || {
+            conservative(|sketch, keys| keys.iter().for_each(|key| sketch.update(key)))
+        }),
+        Case::new("count-min-heap/2048x5/zipf/batch", 1.0, || {
+            heap(workloads::zipf(), |sketch, keys| sketch.update_batch(keys))
+        }),
+        Case::new("count-min-heap/2048x5/zipf/single", 1.0, || {
+            heap(workloads::zipf(), |sketch, keys| {
+                keys.iter().for_each(|key| sketch.update(key))
+            })
+        }),
+        Case::new("count-min-heap/2048x5/zipf-text/batch", 1.0, || {
+            heap(workloads::zipf_text(), |sketch, keys| {
+                sketch.update_batch(keys)
+            })
+        }),
+        Case::new("count-min-dyadic/32-bits/zipf/batch", 1.0, dyadic),
+        Case::new("missing-numbers/16/batch", 1.0, || {
+            let (keys, summary) = (
+                workloads::all_different(),
+                MissingNumbers::with_capacity(16),
+            );
+            Race::new(keys.len()).ours(summary.unwrap(), move |summary| summary.update_batch(keys))
+        }),
+    ]);
     cases
 }
 
@@ -84,6 +134,7 @@ fn updates<K: Item + Hash>(
     shape: (usize, usize),
     keys: fn() -> &'static [K],
     [batch_target, single_target]: [f64; 2],
+    batch_goal: Option<f64>,
 ) -> [Case; 2] {
     let race = move |feed: fn(&mut CountMin, &[K])| {
         let (keys, sketches) = (keys(), Sketches::new(shape));
@@ -102,7 +153,8 @@ fn updates<K: Item + Hash>(
     [
         Case::new(format!("count-min/{name}/batch"), batch_target, move || {
             with_floor(race(|sketch, keys| sketch.update_batch(keys)), shape)
-        }),
+        })
+        .with_goal(batch_goal),
         Case::new(
             format!("count-min/{name}/single"),
             single_target,
@@ -111,16 +163,14 @@ fn updates<K: Item + Hash>(
     ]
 }
 
-/// One increment in each row for each item, at random columns that are already known.
-fn with_floor(race: Race, (width, depth): (usize, usize)) -> Race {
-    let columns: Vec<u32> = streams::uniform(width as u64, 0)
-        .take(race.items)
-        .map(|column| column as u32 - 1)
-        .collect();
-    race.floor(vec![0_u64; width * depth], move |cells| {
+/// One increment in each row for each item, at random columns that are already known. A sketch
+/// that adds up repeated keys first can beat it.
+pub(super) fn with_floor(race: Race, (width, depth): (usize, usize)) -> Race {
+    let columns = floor::places(width, race.items);
+    race.floor(floor::table(width * depth, 0_u64), move |cells| {
         for batch in columns.chunks(256) {
             for row in cells.chunks_exact_mut(width) {
-                batch.iter().for_each(|&column| row[column as usize] += 1);
+                floor::visit(row, batch, |cell| *cell += 1);
             }
         }
     })
@@ -142,4 +192,90 @@ fn queries(sketches: Sketches<u64>, keys: &'static [u64]) -> Race {
         .peer("count-min-sketch", sketches.count_min_sketch, |sketch| {
             keys.iter().map(|key| sketch.estimate(key)).sum::<u64>()
         })
+}
+
+/// Few enough keys that repeated merges overflow no peer.
+fn small() -> Sketches<u64> {
+    Sketches::fed(SHAPE, &workloads::zipf()[..100_000])
+}
+
+pub(super) fn repeat<R>(mut work: impl FnMut() -> R) {
+    (0..REPEATS).for_each(|_| drop(black_box(work())));
+}
+
+fn merges() -> Race {
+    let (into, from) = (small(), small());
+    Race::new(REPEATS)
+        .ours(into.ours, move |sketch| {
+            repeat(|| sketch.merge(&from.ours).unwrap())
+        })
+        .peer("datasketches", into.datasketches, move |sketch| {
+            repeat(|| sketch.merge(&from.datasketches).unwrap())
+        })
+        .peer("pdatastructs", into.pdatastructs, move |sketch| {
+            repeat(|| sketch.merge(&from.pdatastructs))
+        })
+}
+
+/// The peer writes no checksum.
+fn saves() -> Race {
+    let sketches = small();
+    Race::new(REPEATS)
+        .ours(sketches.ours, |sketch| repeat(|| sketch.to_bytes()))
+        .peer("datasketches", sketches.datasketches, |sketch| {
+            repeat(|| sketch.serialize())
+        })
+}
+
+fn loads() -> Race {
+    let sketches = small();
+    Race::new(REPEATS)
+        .ours(sketches.ours.to_bytes(), |bytes| {
+            repeat(|| CountMin::from_bytes(bytes).unwrap())
+        })
+        .peer("datasketches", sketches.datasketches.serialize(), |bytes| {
+            repeat(|| DataSketches::deserialize(bytes).unwrap())
+        })
+}
+
+/// `count-min-sketch` updates conservatively too.
+fn conservative(feed: fn(&mut ConservativeCountMin, &[u64])) -> Race {
+    let (keys, (width, depth)) = (workloads::zipf(), SHAPE);
+    let ours = ConservativeCountMin::with_shape(width, depth, Seed::DEFAULT).unwrap();
+    let oxide = sketch_oxide::ConservativeCountMin::with_dimensions(width, depth).unwrap();
+    Race::new(keys.len())
+        .ours(ours, move |sketch| feed(sketch, keys))
+        .peer("sketch_oxide", oxide, |sketch| {
+            keys.iter().for_each(|key| sketch.update(key))
+        })
+        .peer(
+            "count-min-sketch",
+            Sketches::<u64>::new(SHAPE).count_min_sketch,
+            |sketch| keys.iter().for_each(|key| sketch.increment(key)),
+        )
+}
+
+/// The peer holds as many keys as ours does after this stream, and is lent them.
+fn heap<K: Item + Hash + Ord + Clone>(
+    keys: &'static [K],
+    feed: fn(&mut CountMinHeap<K>, &[K]),
+) -> Race {
+    let (width, depth) = SHAPE;
+    let mut ours = CountMinHeap::with_shape(width, depth, Seed::DEFAULT).unwrap();
+    feed(&mut ours, keys);
+    let cells = pdatastructs::countminsketch::CountMinSketch::with_params(width, depth);
+    let peer = CMSHeap::new(ours.top(usize::MAX).len(), cells);
+    Race::new(keys.len())
+        .ours(ours, move |sketch| feed(sketch, keys))
+        .peer("pdatastructs", peer, |heap| {
+            keys.iter().for_each(|key| heap.add(key))
+        })
+}
+
+fn dyadic() -> Race {
+    let values = &workloads::zipf()[..200_000];
+    let sketch = DyadicCountMin::with_error(32, 0.01, 0.01, Seed::DEFAULT).unwrap();
+    Race::new(values.len()).ours(sketch, |sketch| {
+        sketch.extend(values.iter().map(|value| value >> 32))
+    })
 }

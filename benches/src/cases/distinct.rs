@@ -13,7 +13,7 @@ use dipnet::{
     prelude::*,
 };
 
-use crate::{Case, Race, peer_hasher::FoldHash, workloads};
+use crate::{Case, Race, floor, peer_hasher::FoldHash, workloads};
 
 type Lockless = hyperloglockless::HyperLogLog<FoldHash>;
 type LocklessSparse = hyperloglockless::HyperLogLogPlus<FoldHash>;
@@ -25,11 +25,19 @@ const REPEATS: usize = 100;
 
 pub(super) fn cases() -> Vec<Case> {
     let mut cases = Vec::new();
-    cases.extend(updates("different", workloads::all_different, 1.5));
-    cases.extend(updates("zipf", workloads::zipf, 1.5));
-    cases.extend(updates("zipf-text", workloads::zipf_text, 1.0));
+    cases.extend(updates(
+        "different",
+        workloads::all_different,
+        1.5,
+        Some(3.0),
+    ));
+    cases.extend(updates("zipf", workloads::zipf, 1.5, Some(3.0)));
+    cases.extend(updates("zipf-text", workloads::zipf_text, 1.0, None));
     cases.extend([
-        Case::new("hyperloglog/14/filled/batch", 1.5, || filled_updates(true)),
+        Case::new("hyperloglog/14/filled/batch", 1.5, || {
+            with_floor(filled_updates(true))
+        })
+        .with_goal(3.0),
         Case::new("hyperloglog/14/filled/single", 1.0, || {
             filled_updates(false)
         }),
@@ -122,18 +130,23 @@ fn filled_updates(by_batch: bool) -> Race {
         })
 }
 
-fn updates<K: Item + Hash>(name: &str, keys: fn() -> &'static [K], batch_target: f64) -> Vec<Case> {
+fn updates<K: Item + Hash>(
+    name: &str,
+    keys: fn() -> &'static [K],
+    batch_target: f64,
+    batch_goal: Option<f64>,
+) -> Vec<Case> {
     let mut cases = Vec::new();
     for (path, by_batch, target) in [("batch", true, batch_target), ("single", false, 1.0)] {
-        cases.push(Case::new(
-            format!("hyperloglog/14/{name}/{path}"),
-            target,
-            move || {
-                ours(hyperloglog(), keys(), by_batch)
+        cases.push(
+            Case::new(format!("hyperloglog/14/{name}/{path}"), target, move || {
+                let race = ours(hyperloglog(), keys(), by_batch)
                     .peer("hyperloglockless", keys(), |keys| lockless(keys))
-                    .peer("datasketches", keys(), |keys| datasketches_hll(keys))
-            },
-        ));
+                    .peer("datasketches", keys(), |keys| datasketches_hll(keys));
+                if by_batch { with_floor(race) } else { race }
+            })
+            .with_goal(batch_goal.filter(|_| by_batch)),
+        );
         cases.push(Case::new(
             format!("kmv/4096/{name}/{path}"),
             1.0,
@@ -141,6 +154,16 @@ fn updates<K: Item + Hash>(name: &str, keys: fn() -> &'static [K], batch_target:
         ));
     }
     cases
+}
+
+/// One register read for each item, at places that are already known.
+fn with_floor(race: Race) -> Race {
+    let places = floor::places(1 << PRECISION, race.items);
+    race.floor(floor::table(1 << PRECISION, 1_u8), move |registers| {
+        let mut seen = 0;
+        floor::visit(registers, &places, |register| seen |= *register);
+        seen
+    })
 }
 
 /// A thousand different keys, beside the peers that also count so few nearly exactly.

@@ -1,24 +1,34 @@
-use std::{hash::BuildHasher, rc::Rc};
+use std::{array, cell::LazyCell, hash::BuildHasher, hint::black_box, rc::Rc};
 
 use dipnet::{
     filters::{BlockedBloom, Bloom},
+    internal::Backend,
     prelude::*,
 };
 use dipnet_testkit::streams;
 
-use crate::{Case, Race, peer_hasher::FoldHash};
+use super::count_min::{REPEATS, repeat};
+use crate::{Case, Race, floor, peer_hasher::FoldHash, workloads};
 
 const RATE: f64 = 0.01;
+
+const SMALL: usize = 100_000;
 
 /// The keys in a pass. So many touch every line of the largest filter several times.
 const MAX_PASS: usize = 5_000_000;
 
 pub(super) fn cases() -> Vec<Case> {
     let mut cases = Vec::new();
-    for (size, capacity, target) in [("100k", 100_000, 1.5), ("50m", 50_000_000, 3.0)] {
+    for (size, capacity, target) in [("100k", SMALL, 1.5), ("50m", 50_000_000, 3.0)] {
         cases.extend(cases_of::<Bloom, FastBloom>(size, capacity, target));
         cases.extend(cases_of::<BlockedBloom, Sbbf>(size, capacity, target));
     }
+    cases.extend([
+        Case::new("bloom/100k/insert-text/batch", 1.0, text_inserts),
+        Case::new("bloom/100k/merge", 1.0, merges),
+        Case::new("blocked-bloom/100k/save", 1.0, saves),
+        Case::new("blocked-bloom/100k/load", 1.0, loads),
+    ]);
     cases
 }
 
@@ -38,8 +48,49 @@ trait Filter: 'static {
     }
 }
 
+/// The memory accesses of one of our filters.
+trait Accesses: Filter {
+    /// How many places an absent key and a member read, on average.
+    const PLACES: [f64; 2];
+    /// What is at each place.
+    type Unit: Unit;
+    fn bits(&self) -> u64;
+}
+
+/// What one access of a floor reads or writes.
+trait Unit: Copy + Default + 'static {
+    fn with(self, other: Self) -> Self;
+}
+
+impl Unit for u64 {
+    #[inline(always)]
+    fn with(self, other: Self) -> Self {
+        self | other
+    }
+}
+
+#[derive(Clone, Copy, Default)]
+#[repr(align(64))]
+struct Line([u64; 8]);
+
+impl Unit for Line {
+    #[inline(always)]
+    fn with(self, other: Self) -> Self {
+        Self(array::from_fn(|word| self.0[word] | other.0[word]))
+    }
+}
+
 macro_rules! ours {
-    ($filter:ty, $name:literal) => {
+    ($filter:ty, $name:literal, $places:expr, $unit:ty) => {
+        impl Accesses for $filter {
+            const PLACES: [f64; 2] = $places;
+            type Unit = $unit;
+
+            fn bits(&self) -> u64 {
+                self.bits()
+            }
+        }
+
         impl Filter for $filter {
             const NAME: &str = $name;
 
@@ -67,8 +118,8 @@ macro_rules! ours {
         }
     };
 }
-ours!(Bloom, "bloom");
-ours!(BlockedBloom, "blocked-bloom");
+ours!(Bloom, "bloom", [2.0, 7.0], u64);
+ours!(BlockedBloom, "blocked-bloom", [1.0, 1.0], Line);
 
 type FastBloom = fastbloom::BloomFilter<FoldHash>;
 
@@ -112,35 +163,82 @@ impl Filter for Sbbf {
     }
 }
 
-fn cases_of<Ours: Filter, Peer: Filter>(size: &str, capacity: usize, target: f64) -> Vec<Case> {
+fn cases_of<Ours: Accesses, Peer: Filter>(size: &str, capacity: usize, target: f64) -> Vec<Case> {
     let name = |work| format!("{}/{size}/{work}", Ours::NAME);
-    let lookups = move |present: f64, find: fn(&Ours, &[u64]) -> Vec<bool>| {
-        move || lookups::<Ours, Peer>(capacity, present, find)
+    let main = |case: Case| case.with_goal(2.0 * target);
+    // Filling a large filter takes far longer than the race, so the lookups share one.
+    let full = Rc::new(LazyCell::new(move || {
+        Rc::new(filled::<Ours, Peer>(capacity))
+    }));
+    let batch = |work, present| {
+        let full = full.clone();
+        main(Case::new(name(work), target, move || {
+            let race = lookups(Rc::clone(&full), capacity, present, Ours::find_all);
+            with_floor::<Ours>(race, full.0.bits(), present, |unit, seen| {
+                *seen = seen.with(*unit);
+            })
+        }))
     };
     vec![
-        Case::new(name("insert/batch"), target, move || {
-            inserts::<Ours, Peer>(capacity, Ours::insert_all)
-        }),
+        main(Case::new(name("insert/batch"), target, move || {
+            let race = inserts::<Ours, Peer>(capacity, Ours::insert_all);
+            with_floor::<Ours>(race, Ours::new(capacity).bits(), 1.0, |unit, bits| {
+                *unit = unit.with(*bits);
+            })
+        })),
         Case::new(name("insert/single"), 1.0, move || {
             inserts::<Ours, Peer>(capacity, |filter, keys| {
                 keys.iter().for_each(|&key| filter.insert(key));
             })
         }),
-        Case::new(name("absent/batch"), target, lookups(0.0, Ours::find_all)),
-        Case::new(name("mixed/batch"), target, lookups(0.5, Ours::find_all)),
-        Case::new(name("present/batch"), target, lookups(1.0, Ours::find_all)),
-        Case::new(
-            name("mixed/single"),
-            1.0,
-            lookups(0.5, |filter, keys| {
+        batch("absent/batch", 0.0),
+        batch("mixed/batch", 0.5),
+        batch("present/batch", 1.0),
+        Case::new(name("mixed/single"), 1.0, move || {
+            lookups(Rc::clone(&full), capacity, 0.5, |filter, keys| {
                 keys.iter().map(|&key| filter.contains(key)).collect()
-            }),
-        ),
+            })
+        }),
     ]
+}
+
+/// Hands `access` as many units as keys touch when the share `present` are members, and one more
+/// that lasts through the pass.
+fn with_floor<Ours: Accesses>(
+    race: Race,
+    bits: u64,
+    present: f64,
+    access: impl Fn(&mut Ours::Unit, &mut Ours::Unit) + Copy + 'static,
+) -> Race {
+    let len = bits as usize / 8 / size_of::<Ours::Unit>();
+    let [if_absent, if_present] = Ours::PLACES;
+    let per_key = if_absent + present * (if_present - if_absent);
+    let places = floor::places(len, (per_key * race.items as f64) as usize);
+    race.floor(floor::table(len, Ours::Unit::default()), move |units| {
+        Backend::current().run(
+            #[inline(always)]
+            || {
+                let mut carried = black_box(Ours::Unit::default());
+                floor::visit(units, &places, |unit| access(unit, &mut carried));
+                carried
+            },
+        )
+    })
 }
 
 fn members(count: usize) -> Rc<[u64]> {
     streams::all_different().take(count).collect()
+}
+
+fn filled<Ours: Filter, Peer: Filter>(capacity: usize) -> (Ours, Peer) {
+    let (mut ours, mut peer) = (Ours::new(capacity), Peer::new(capacity));
+    let (mut members, mut chunk) = (streams::all_different(), vec![0; SMALL]);
+    for _ in 0..capacity / SMALL {
+        chunk.fill_with(|| members.next().unwrap());
+        ours.insert_all(&chunk);
+        peer.insert_all(&chunk);
+    }
+    (ours, peer)
 }
 
 fn inserts<Ours: Filter, Peer: Filter>(capacity: usize, insert: fn(&mut Ours, &[u64])) -> Race {
@@ -157,25 +255,62 @@ fn inserts<Ours: Filter, Peer: Filter>(capacity: usize, insert: fn(&mut Ours, &[
         })
 }
 
-/// Asks full filters about keys of which the share `present` are members.
+/// Asks `full` filters about keys of which the share `present` are members.
 fn lookups<Ours: Filter, Peer: Filter>(
+    full: Rc<(Ours, Peer)>,
     capacity: usize,
     present: f64,
     find: fn(&Ours, &[u64]) -> Vec<bool>,
 ) -> Race {
-    let members = members(capacity);
-    let (mut ours, mut peer) = (Ours::new(capacity), Peer::new(capacity));
-    ours.insert_all(&members);
-    peer.insert_all(&members);
     let mut random = streams::random(0);
-    let keys: Rc<[u64]> = (members.iter().take(MAX_PASS))
-        .map(|&member| member ^ u64::from(random.unit() >= present))
+    let keys: Rc<[u64]> = (streams::all_different().take(capacity.min(MAX_PASS)))
+        .map(|member| member ^ u64::from(random.unit() >= present))
         .collect();
     Race::new(keys.len())
-        .ours((ours, keys.clone()), move |(filter, keys)| {
-            find(filter, keys)
+        .ours((full.clone(), keys.clone()), move |(full, keys)| {
+            find(&full.0, keys)
         })
-        .peer(Peer::NAME, (peer, keys), |(filter, keys)| {
-            filter.find_all(keys)
+        .peer(Peer::NAME, (full, keys), |(full, keys)| {
+            full.1.find_all(keys)
+        })
+}
+
+fn text_inserts() -> Race {
+    let keys = &workloads::zipf_text()[..SMALL];
+    let peer = <FastBloom as Filter>::new(SMALL);
+    Race::new(keys.len())
+        .ours(Bloom::new(SMALL), move |filter| filter.update_batch(keys))
+        .peer(FastBloom::NAME, peer, move |filter| filter.insert_all(keys))
+}
+
+fn merges() -> Race {
+    let (ours, peer) = filled::<Bloom, FastBloom>(SMALL);
+    Race::new(REPEATS)
+        .ours(ours.clone(), move |filter| {
+            repeat(|| filter.merge(&ours).unwrap())
+        })
+        .peer(FastBloom::NAME, peer.clone(), move |filter| {
+            repeat(|| filter.union(&peer))
+        })
+}
+
+/// The peer copies its bits, with no header and no checksum.
+fn saves() -> Race {
+    let (ours, peer) = filled::<BlockedBloom, Sbbf>(SMALL);
+    Race::new(REPEATS)
+        .ours(ours, |filter| repeat(|| filter.to_bytes()))
+        .peer(Sbbf::NAME, peer, |filter| {
+            repeat(|| filter.as_bytes().to_vec())
+        })
+}
+
+fn loads() -> Race {
+    let (ours, peer) = filled::<BlockedBloom, Sbbf>(SMALL);
+    Race::new(REPEATS)
+        .ours(ours.to_bytes(), |bytes| {
+            repeat(|| BlockedBloom::from_bytes(bytes).unwrap())
+        })
+        .peer(Sbbf::NAME, peer.as_bytes().to_vec(), |bytes| {
+            repeat(|| Sbbf::from_bytes(bytes).unwrap())
         })
 }

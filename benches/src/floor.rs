@@ -1,0 +1,45 @@
+//! The memory accesses of a hashed structure alone, with no hashing.
+
+use dipnet::internal::{prefer_huge_pages, prefetch};
+use dipnet_testkit::streams;
+
+/// A table larger than this is prefetched, as dipnet's are.
+const CACHED_BYTES: usize = 1 << 20;
+
+/// How many accesses ahead a prefetch goes.
+const LEAD: usize = 64;
+
+/// `len` copies of `value`, on huge pages where dipnet's would be.
+pub(crate) fn table<T: Clone>(len: usize, value: T) -> Vec<T> {
+    let mut table = Vec::with_capacity(len);
+    prefer_huge_pages(table.spare_capacity_mut());
+    table.resize(len, value);
+    table
+}
+
+/// `count` random places in a table of `len`.
+pub(crate) fn places(len: usize, count: usize) -> Vec<u32> {
+    let draws = streams::uniform(len as u64, 0).take(count);
+    draws.map(|place| place as u32 - 1).collect()
+}
+
+/// Hands `access` the entry at each of `places`.
+#[inline(always)]
+pub(crate) fn visit<T>(table: &mut [T], places: &[u32], mut access: impl FnMut(&mut T)) {
+    let is_cached = size_of_val(table) <= CACHED_BYTES;
+    // By eights, since the compiler does not unroll a loop with a bounds check.
+    let (eights, rest) = places.as_chunks::<8>();
+    let mut upcoming = eights.iter();
+    for (turn, &eight) in eights.iter().enumerate() {
+        if !is_cached {
+            let ahead = upcoming.by_ref().take(if turn == 0 { LEAD / 8 } else { 1 });
+            ahead.for_each(|next| next.iter().for_each(|&at| prefetch(table, at as usize)));
+        }
+        for place in eight {
+            access(&mut table[place as usize]);
+        }
+    }
+    for &place in rest {
+        access(&mut table[place as usize]);
+    }
+}
