@@ -2,8 +2,10 @@
 
 mod count_min;
 mod count_sketch;
+mod counters;
 mod filters;
 mod distinct;
+mod quantiles;
 
 use crate::Case;
 
@@ -14,5 +16,7 @@ pub fn all_cases() -> Vec<Case> {
     cases.extend(count_sketch::cases());
     cases.extend(filters::cases());
     cases.extend(distinct::cases());
+    cases.extend(counters::cases());
+    cases.extend(quantiles::cases());
     cases
 }

@@ -21,6 +21,7 @@ mod space_saving;
 mod summary;
 mod table;
 mod trend;
+mod update;
 
 pub use majority::Majority;
 pub use misra_gries::MisraGries;

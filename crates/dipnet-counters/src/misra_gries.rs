@@ -10,6 +10,7 @@ use dipnet_hash::Item;
 use crate::{
     summary::counter_summary,
     table::{End, MAX_CAPACITY, Table, Wire},
+    update::{CHUNK, Policy},
 };
 
 const KIND: Kind = Kind {
@@ -52,7 +53,7 @@ const KIND: Kind = Kind {
 ///
 /// # Cost
 ///
-/// Up to 2k keys, allocated as they come, each with 24 bytes of counts and 11 to 23 of index. An
+/// Up to 2k keys, allocated as they come, each with 40 to 56 bytes of counts and index. An
 /// update takes constant time, amortised, whatever its weight. It copies the key only to admit it,
 /// usually into the allocation of an evicted one.
 ///
@@ -116,16 +117,30 @@ impl<K> MisraGries<K> {
     pub fn epsilon(&self) -> f64 {
         1.0 / (self.capacity + 1) as f64
     }
+}
+
+impl<K> Policy<K> for MisraGries<K> {
+    #[inline(always)]
+    fn table(&mut self) -> &mut Table<K> {
+        &mut self.table
+    }
 
     #[inline(always)]
-    fn add<Q>(&mut self, hash: u64, item: &Q, weight: u64)
+    fn safe_above(&self) -> u64 {
+        // A purge looks at every counter, and nothing else looks at any.
+        if self.table.free_slots() >= CHUNK {
+            0
+        } else {
+            u64::MAX
+        }
+    }
+
+    #[inline(always)]
+    fn admit<Q>(&mut self, hash: u32, item: &Q, weight: u64)
     where
         K: Borrow<Q>,
-        Q: Eq + ToOwned<Owned = K> + ?Sized,
+        Q: ToOwned<Owned = K> + ?Sized,
     {
-        if self.table.add_if_held(hash, item, weight) {
-            return;
-        }
         if self.table.is_full() {
             self.table.purge(self.capacity);
         }

@@ -13,6 +13,7 @@ use smallest::Smallest;
 use crate::{
     summary::counter_summary,
     table::{End, MAX_CAPACITY, Table, Wire},
+    update::{CHUNK, Policy},
 };
 
 const KIND: Kind = Kind {
@@ -56,7 +57,7 @@ const KIND: Kind = Kind {
 ///
 /// # Cost
 ///
-/// Up to k keys, allocated as they come, each with 24 bytes of counts and 11 to 23 of index. An
+/// Up to k keys, allocated as they come, each with 40 to 56 bytes of counts and index. An
 /// update takes constant time, amortised. With weights it may take O(log k), and 16 more bytes a
 /// key. It copies the key only to admit it, usually into the allocation of the evicted one.
 ///
@@ -120,17 +121,32 @@ impl<K> SpaceSaving<K> {
     pub fn epsilon(&self) -> f64 {
         1.0 / self.capacity as f64
     }
+}
+
+impl<K> Policy<K> for SpaceSaving<K> {
+    #[inline(always)]
+    fn table(&mut self) -> &mut Table<K> {
+        &mut self.table
+    }
 
     #[inline(always)]
-    fn add<Q>(&mut self, hash: u64, item: &Q, weight: u64)
+    fn safe_above(&self) -> u64 {
+        // The smallest counter is never above the mean.
+        let total = self.table.total.checked_add(CHUNK as u64);
+        total.map_or(u64::MAX, |total| total / self.capacity as u64)
+    }
+
+    #[inline(always)]
+    fn expect_updates(&mut self, updates: usize) {
+        self.smallest.earn(updates);
+    }
+
+    #[inline(always)]
+    fn admit<Q>(&mut self, hash: u32, item: &Q, weight: u64)
     where
         K: Borrow<Q>,
-        Q: Eq + ToOwned<Owned = K> + ?Sized,
+        Q: ToOwned<Owned = K> + ?Sized,
     {
-        self.smallest.count_update();
-        if self.table.add_if_held(hash, item, weight) {
-            return;
-        }
         if self.table.is_full() {
             let at = self.smallest.find(self.table.held());
             self.table.replace(at, hash, item, weight);

@@ -1,42 +1,7 @@
 //! The interface that `MisraGries` and `SpaceSaving` have in common.
 
-use core::borrow::Borrow;
-
-use dipnet_hash::{Fingerprinter, Item};
-
-/// How many items are hashed ahead. A mispredicted look-up then need not wait for the next hash.
-const HASHED_AHEAD: usize = 64;
-
-/// Hands `add` each of `items` in order, with its hash.
-#[inline(always)]
-pub(crate) fn for_each_hashed<Q: Item + ?Sized, T: Borrow<Q>>(
-    hasher: Fingerprinter,
-    items: impl IntoIterator<Item = T>,
-    mut add: impl FnMut(u64, &Q),
-) {
-    let mut items = items.into_iter();
-    let mut ahead: [Option<T>; HASHED_AHEAD] = [const { None }; HASHED_AHEAD];
-    let mut hashes = [0; HASHED_AHEAD];
-    loop {
-        let mut len = 0;
-        for ((slot, hash), item) in ahead.iter_mut().zip(&mut hashes).zip(&mut items) {
-            *hash = hasher.fingerprint(item.borrow());
-            *slot = Some(item);
-            len += 1;
-        }
-        for (item, &hash) in ahead[..len].iter().zip(&hashes) {
-            if let Some(item) = item {
-                add(hash, item.borrow());
-            }
-        }
-        if len < HASHED_AHEAD {
-            return;
-        }
-    }
-}
-
-/// Gives the queries and the updates to a type with a `table`, `capacity()`, and
-/// `add(hash, item, weight)`. `$end` is the end of an interval that is its value.
+/// Gives the queries and the updates to a type with a `table`, `capacity()` and a
+/// `Policy`. `$end` is the end of an interval that is its value.
 macro_rules! counter_summary {
     ($summary:ident, $end:expr) => {
         const _: () = {
@@ -48,7 +13,7 @@ macro_rules! counter_summary {
             };
             use dipnet_hash::Item;
 
-            use crate::{Trend, summary::for_each_hashed, trend};
+            use crate::{Trend, trend, update};
 
             impl<K> $summary<K> {
                 /// The total weight of `item`, whether or not it is held.
@@ -131,9 +96,7 @@ macro_rules! counter_summary {
                 where
                     Q: 'a,
                 {
-                    for_each_hashed::<Q, _>(self.table.hasher, items, |hash, item| {
-                        self.add(hash, item, 1)
-                    });
+                    update::add_all::<K, Q, _>(self, items);
                 }
             }
 
@@ -145,16 +108,14 @@ macro_rules! counter_summary {
                 #[inline]
                 fn update_weighted(&mut self, item: &Q, weight: u64) {
                     if weight > 0 {
-                        self.add(self.table.hasher.fingerprint(item), item, weight);
+                        update::add_one(self, item, weight);
                     }
                 }
             }
 
             impl<K: Item + Eq + Clone> Extend<K> for $summary<K> {
                 fn extend<I: IntoIterator<Item = K>>(&mut self, items: I) {
-                    for_each_hashed::<K, _>(self.table.hasher, items, |hash, item| {
-                        self.add(hash, item, 1)
-                    });
+                    update::add_all::<K, K, _>(self, items);
                 }
             }
 

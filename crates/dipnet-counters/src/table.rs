@@ -6,9 +6,12 @@
 //!
 //! The order of the counters follows from the stream alone. Only the index depends on the hasher.
 
+mod chains;
+
 use alloc::{borrow::ToOwned, vec::Vec};
 use core::{borrow::Borrow, mem::needs_drop};
 
+use chains::{Chains, NONE};
 use dipnet_core::{
     Confidence, Error, Estimate, Key,
     internal::{
@@ -16,17 +19,21 @@ use dipnet_core::{
         wire::{self, Keys, Numbers},
     },
 };
-use dipnet_hash::{Fingerprinter, Item, internal::table_hasher};
-use hashbrown::HashTable;
+use dipnet_hash::{
+    Fingerprinter, Item,
+    internal::{Backend, for_each_batch, table_hasher},
+};
 use serde::{Deserialize, Serialize};
 
-/// A merge briefly holds four times this many counters, whose positions must fit 32 bits.
+/// Twice this many counters, and four chains for each, must be told apart by 32 bits.
 pub(crate) const MAX_CAPACITY: usize = 1 << 29;
 
 #[derive(Clone)]
 pub(crate) struct Counter<K> {
     key: K,
-    hash: u64,
+    hash: u32,
+    /// The next counter in its chain.
+    next: u32,
     pub(crate) upper: u64,
     error: u64,
 }
@@ -58,8 +65,8 @@ pub(crate) struct Table<K> {
     len: usize,
     /// The most counters that may be held.
     slots: usize,
-    index: HashTable<u32>,
-    pub(crate) hasher: Fingerprinter,
+    index: Chains,
+    hasher: Fingerprinter,
     pub(crate) floor: u64,
     pub(crate) total: u64,
 }
@@ -70,7 +77,7 @@ impl<K> Table<K> {
             counters: Vec::new(),
             len: 0,
             slots,
-            index: HashTable::new(),
+            index: Chains::default(),
             hasher: table_hasher(),
             floor: 0,
             total: 0,
@@ -87,18 +94,76 @@ impl<K> Table<K> {
         self.len == self.slots
     }
 
+    pub(crate) fn free_slots(&self) -> usize {
+        self.slots - self.len
+    }
+
+    #[inline(always)]
+    pub(crate) fn hash<Q: Item + ?Sized>(&self, item: &Q) -> u32 {
+        self.hasher.fingerprint(item) as u32
+    }
+
+    /// The hashes of no more than one batch of `items`, computed with vector instructions.
+    #[inline(always)]
+    pub(crate) fn hash_all<T: Item>(&self, items: impl Iterator<Item = T>, hashes: &mut [u32]) {
+        for_each_batch(self.hasher, Backend::current(), items, |fingerprints| {
+            for (hash, fingerprint) in hashes.iter_mut().zip(fingerprints) {
+                *hash = *fingerprint as u32;
+            }
+        });
+    }
+
     pub(crate) fn iter(&self, end: End) -> impl ExactSizeIterator<Item = (&K, Estimate<u64>)> {
         let held = self.held().iter();
         held.map(move |counter| (&counter.key, end.estimate(counter.upper, counter.error)))
     }
 
     #[inline(always)]
-    fn position<Q: Eq + ?Sized>(&self, hash: u64, item: &Q) -> Option<usize>
+    fn position<Q: Eq + ?Sized>(&self, hash: u32, item: &Q) -> Option<usize>
     where
         K: Borrow<Q>,
     {
-        let is_item = |&at: &u32| self.counters[at as usize].key.borrow() == item;
-        self.index.find(hash, is_item).map(|&at| at as usize)
+        let mut at = self.index.head(hash) as usize;
+        loop {
+            let counter = self.counters.get(at)?;
+            if counter.hash == hash && counter.key.borrow() == item {
+                return Some(at);
+            }
+            at = counter.next as usize;
+        }
+    }
+
+    /// Guesses the position for each of up to 64 `hashes`, without branching. Returns a bit for
+    /// each guess that has the right hash and a count above `above`.
+    #[inline(always)]
+    pub(crate) fn guess(&self, hashes: &[u32], above: u64, guesses: &mut [u32]) -> u64 {
+        let held = self.held();
+        if held.is_empty() || above == u64::MAX {
+            return 0;
+        }
+        // Any counter will do for the end of a chain.
+        let or_any = |at: u32| (at & !NONE) as usize;
+        let mut likely = 0;
+        for (&hash, guess) in hashes.iter().zip(guesses).rev() {
+            let at = or_any(self.index.head(hash));
+            *guess = at as u32;
+            likely = 2 * likely + u64::from((held[at].hash == hash) & (held[at].upper > above));
+        }
+        likely
+    }
+
+    /// Adds 1 to the counter `at` if it is that of `item`, and returns whether it is.
+    #[inline(always)]
+    pub(crate) fn increment_if_at<Q: Eq + ?Sized>(&mut self, at: u32, item: &Q) -> bool
+    where
+        K: Borrow<Q>,
+    {
+        let counter = &mut self.counters[at as usize];
+        let is_item = counter.key.borrow() == item;
+        if is_item {
+            counter.upper = counter.upper.saturating_add(1);
+        }
+        is_item
     }
 
     #[inline]
@@ -106,7 +171,7 @@ impl<K> Table<K> {
     where
         K: Borrow<Q>,
     {
-        let (upper, error) = self.bounds(self.hasher.fingerprint(item), item);
+        let (upper, error) = self.bounds(self.hash(item), item);
         end.estimate(upper, error)
     }
 
@@ -114,12 +179,12 @@ impl<K> Table<K> {
     where
         K: Item + Eq,
     {
-        self.position(self.hasher.fingerprint(key), key).is_some()
+        self.position(self.hash(key), key).is_some()
     }
 
     /// The `upper` and `error` of any key.
     #[inline(always)]
-    fn bounds<Q: Eq + ?Sized>(&self, hash: u64, item: &Q) -> (u64, u64)
+    fn bounds<Q: Eq + ?Sized>(&self, hash: u32, item: &Q) -> (u64, u64)
     where
         K: Borrow<Q>,
     {
@@ -129,13 +194,12 @@ impl<K> Table<K> {
         }
     }
 
-    /// Adds `weight` to the total and, if it is held, to `item`. Returns whether it is.
+    /// Adds `weight` to `item` if it is held, and returns whether it is.
     #[inline(always)]
-    pub(crate) fn add_if_held<Q: Eq + ?Sized>(&mut self, hash: u64, item: &Q, weight: u64) -> bool
+    pub(crate) fn add_if_held<Q: Eq + ?Sized>(&mut self, hash: u32, item: &Q, weight: u64) -> bool
     where
         K: Borrow<Q>,
     {
-        self.total = self.total.saturating_add(weight);
         let Some(at) = self.position(hash, item) else {
             return false;
         };
@@ -146,7 +210,7 @@ impl<K> Table<K> {
 
     /// Gives `item`, which is not held, a free slot.
     #[inline(always)]
-    pub(crate) fn admit<Q>(&mut self, hash: u64, item: &Q, weight: u64)
+    pub(crate) fn admit<Q>(&mut self, hash: u32, item: &Q, weight: u64)
     where
         K: Borrow<Q>,
         Q: ToOwned<Owned = K> + ?Sized,
@@ -158,6 +222,7 @@ impl<K> Table<K> {
             self.push(Counter {
                 key: item.to_owned(),
                 hash,
+                next: NONE,
                 upper: self.floor.saturating_add(weight),
                 error: self.floor,
             });
@@ -166,32 +231,28 @@ impl<K> Table<K> {
 
     /// Gives `item`, which is not held, the slot `at` of a smallest counter.
     #[inline(always)]
-    pub(crate) fn replace<Q>(&mut self, at: usize, hash: u64, item: &Q, weight: u64)
+    pub(crate) fn replace<Q>(&mut self, at: usize, hash: u32, item: &Q, weight: u64)
     where
         K: Borrow<Q>,
         Q: ToOwned<Owned = K> + ?Sized,
     {
-        let evicted = &self.counters[at];
-        self.floor = evicted.upper;
-        if let Ok(entry) = self
-            .index
-            .find_entry(evicted.hash, |&held| held as usize == at)
-        {
-            entry.remove();
-        }
+        self.floor = self.counters[at].upper;
+        self.index.unlink(at, &mut self.counters);
         self.overwrite(at, hash, item, weight);
     }
 
     #[inline(always)]
-    fn overwrite<Q>(&mut self, at: usize, hash: u64, item: &Q, weight: u64)
+    fn overwrite<Q>(&mut self, at: usize, hash: u32, item: &Q, weight: u64)
     where
         K: Borrow<Q>,
         Q: ToOwned<Owned = K> + ?Sized,
     {
         let counter = &mut self.counters[at];
-        // One admission in 32, scattered by the total, lets go of the evicted key's allocation.
+        // One admission in 32, scattered by the total and the slot, lets go of the evicted key's allocation.
         // Otherwise every slot would in time hold room for the stream's longest key.
-        if needs_drop::<K>() && self.total.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 59 == 0 {
+        if needs_drop::<K>()
+            && (self.total ^ at as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 59 == 0
+        {
             counter.key = item.to_owned();
         } else {
             item.clone_into(&mut counter.key);
@@ -199,34 +260,29 @@ impl<K> Table<K> {
         counter.hash = hash;
         counter.upper = self.floor.saturating_add(weight);
         counter.error = self.floor;
-        self.link(at);
+        self.index.link(at, counter);
     }
 
     /// Appends a counter to a table that keeps no evicted ones.
-    #[inline(never)]
-    fn push(&mut self, counter: Counter<K>) {
+    #[inline]
+    fn push(&mut self, mut counter: Counter<K>) {
         if self.len == self.counters.capacity() {
-            let room = self.len.max(4).min(self.slots - self.len);
-            self.counters.reserve_exact(room);
-            // In a half-empty index, removals never force another allocation.
-            let hash_of = |&at: &u32| self.counters[at as usize].hash;
-            self.index.reserve(self.len + 2 * room, hash_of);
+            self.reserve(self.len.max(4).min(self.free_slots()));
         }
+        self.index.link(self.len, &mut counter);
         self.counters.push(counter);
-        self.link(self.len);
         self.len += 1;
     }
 
-    #[inline(always)]
-    fn link(&mut self, at: usize) {
-        let hash_of = |&at: &u32| self.counters[at as usize].hash;
-        self.index
-            .insert_unique(self.counters[at].hash, at as u32, hash_of);
+    #[cold]
+    fn reserve(&mut self, more: usize) {
+        self.counters.reserve_exact(more);
+        self.rebuild_index();
     }
 
     fn rebuild_index(&mut self) {
-        self.index.clear();
-        (0..self.len).for_each(|at| self.link(at));
+        let capacity = self.counters.capacity();
+        self.index.rebuild(&mut self.counters[..self.len], capacity);
     }
 
     /// Raises the floor to the largest counter after the first `keep`, and evicts every counter
@@ -274,6 +330,7 @@ impl<K> Table<K> {
             .extend(theirs_alone.map(|(counter, _)| Counter {
                 key: counter.key.clone(),
                 hash: counter.hash,
+                next: NONE,
                 upper: counter.upper.saturating_add(our_floor),
                 error: counter.error.saturating_add(our_floor),
             }));
@@ -297,8 +354,6 @@ impl<K> Table<K> {
         }
         self.counters.shrink_to(self.slots);
         self.len = self.counters.len();
-        self.index.clear();
-        self.index.reserve(2 * self.counters.capacity(), |_| 0);
         self.rebuild_index();
     }
 }
@@ -316,7 +371,7 @@ impl<K: Key> Table<K> {
             .iter()
             .map(|counter| counter.key.heap_bytes())
             .sum();
-        keys + memory::of_vec(&self.counters) + self.index.allocation_size()
+        keys + memory::of_vec(&self.counters) + self.index.heap_bytes()
     }
 
     pub(crate) fn to_wire(&self, capacity: usize) -> Wire<'_> {
@@ -348,11 +403,10 @@ impl<K: Key> Table<K> {
             "keys, uppers and errors differ in length",
         )?;
         (self.floor, self.total) = (wire.floor, wire.total);
-        self.counters.reserve_exact(keys.len());
-        self.index.reserve(2 * keys.len(), |_| 0);
+        self.reserve(keys.len());
         let mut weight = self.floor.saturating_mul(floor_cost as u64);
         for (key, (upper, error)) in keys.into_iter().zip(uppers.into_iter().zip(errors)) {
-            let hash = self.hasher.fingerprint(&key);
+            let hash = self.hash(&key);
             check::intact(self.position(hash, &key).is_none(), "a key is held twice")?;
             check::intact(
                 error <= self.floor && self.floor <= upper,
@@ -362,6 +416,7 @@ impl<K: Key> Table<K> {
             self.push(Counter {
                 key,
                 hash,
+                next: NONE,
                 upper,
                 error,
             });

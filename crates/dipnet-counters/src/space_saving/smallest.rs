@@ -19,6 +19,13 @@ use crate::table::Counter;
 /// The heap stays until this many sweeps are paid for, which also pays for building it again.
 const SWEEPS_TO_LEAVE_HEAP: u64 = 8;
 
+/// A count and then a position, in one number so that comparing two takes no branch.
+type Entry = Reverse<u128>;
+
+fn entry<K>(counters: &[Counter<K>], at: usize) -> Entry {
+    Reverse((u128::from(counters[at].upper) << 64) | at as u128)
+}
+
 /// Counters must only grow, and stay in their places, between calls.
 #[derive(Clone, Default)]
 pub(super) struct Smallest {
@@ -27,14 +34,14 @@ pub(super) struct Smallest {
     /// The positions that were at `level`, the first on top.
     tied: Vec<u32>,
     /// Empty, or each position under a count that it once had.
-    heap: BinaryHeap<Reverse<(u64, u32)>>,
+    heap: BinaryHeap<Entry>,
     credit: u64,
 }
 
 impl Smallest {
     #[inline(always)]
-    pub(super) fn count_update(&mut self) {
-        self.credit = self.credit.wrapping_add(1);
+    pub(super) fn earn(&mut self, updates: usize) {
+        self.credit = self.credit.wrapping_add(updates as u64);
     }
 
     /// The position of the first of the smallest of `counters`, which the caller must then raise.
@@ -87,22 +94,72 @@ impl Smallest {
 
     fn find_in_heap<K>(&mut self, counters: &[Counter<K>]) -> u32 {
         if self.heap.is_empty() {
-            let entries = counters.iter().enumerate();
             self.heap
-                .extend(entries.map(|(at, counter)| Reverse((counter.upper, at as u32))));
+                .extend((0..counters.len()).map(|at| entry(counters, at)));
         }
         loop {
             let mut least = self.heap.peek_mut().expect("there is at least one counter");
-            let Reverse((count, at)) = *least;
-            let current = counters[at as usize].upper;
-            if current == count {
+            let at = least.0 as u32;
+            let current = entry(counters, at as usize);
+            if current == *least {
                 return at;
             }
-            *least = Reverse((current, at));
+            *least = current;
         }
     }
 
     pub(super) fn heap_bytes(&self) -> usize {
-        memory::of_vec(&self.tied) + self.heap.capacity() * size_of::<(u64, u32)>()
+        memory::of_vec(&self.tied) + self.heap.capacity() * size_of::<Entry>()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use dipnet_core::UpdateWeighted;
+    use dipnet_testkit::streams;
+
+    use crate::SpaceSaving;
+
+    const CAPACITY: u64 = 500;
+
+    /// Feeds `updates`, and returns how many counters the searches scanned for each, and whether
+    /// they ever needed the heap.
+    fn work(updates: impl Iterator<Item = (u64, u64)>) -> (f64, bool) {
+        const UPDATES: usize = 100_000;
+        let mut summary = SpaceSaving::with_capacity(CAPACITY as usize).unwrap();
+        let mut scans = 0;
+        for (key, weight) in updates.take(UPDATES) {
+            let before = (summary.smallest.level, summary.smallest.heap.is_empty());
+            summary.update_weighted(&key, weight);
+            scans += u64::from(summary.smallest.level != before.0);
+            scans += u64::from(before.1 && !summary.smallest.heap.is_empty());
+        }
+        assert!(scans > 0);
+        let used_heap = summary.smallest.heap.capacity() > 0;
+        ((scans * CAPACITY) as f64 / UPDATES as f64, used_heap)
+    }
+
+    #[test]
+    fn unit_weights_scan_one_counter_an_update_and_need_no_heap() {
+        let heavy_then_new = (1..CAPACITY)
+            .cycle()
+            .take(50_000)
+            .chain(streams::all_different());
+        let results = [
+            work(streams::all_different().map(|key| (key, 1))),
+            work(streams::uniform(CAPACITY + 1, 0).map(|key| (key, 1))),
+            work(heavy_then_new.map(|key| (key, 1))),
+        ];
+        assert!(
+            results
+                .iter()
+                .all(|&(scanned, used_heap)| scanned <= 1.0 && !used_heap)
+        );
+    }
+
+    #[test]
+    fn weights_that_leave_no_ties_do_not_scan_for_each_update() {
+        let (scanned, used_heap) = work(streams::all_different().zip(streams::uniform(1 << 40, 0)));
+        assert!(scanned <= 1.25 && used_heap, "{scanned}");
     }
 }

@@ -58,6 +58,16 @@ impl Item for Watched {
     }
 }
 
+/// A key with only three hashes.
+#[derive(Clone, PartialEq, Eq)]
+struct Colliding(u64);
+
+impl Item for Colliding {
+    fn fingerprint(&self, hasher: &dipnet_counters::Fingerprinter) -> u64 {
+        (self.0 % 3).fingerprint(hasher)
+    }
+}
+
 macro_rules! tests_of {
     ($module:ident, $summary:ident, $golden:literal) => {
         mod $module {
@@ -184,6 +194,33 @@ macro_rules! tests_of {
                         prop_assert!(!found.is_exact() || u128::from(found.value()) == truth);
                     }
                 }
+            }
+
+            #[test]
+            fn a_batch_equals_the_loop_at_any_capacity_and_skew() {
+                for (capacity, skew) in [(1, 2.0), (33, 1.0), (40, 0.0), (100, 1.5), (300, 0.7)] {
+                    let keys: Vec<u64> = streams::zipf(700, skew, 0).take(30_000).collect();
+                    for head_start in [0, 5000, u64::MAX - 15_000] {
+                        let mut looped = Summary::with_capacity(capacity).unwrap();
+                        looped.update_weighted(&3, head_start);
+                        let mut batched = looped.clone();
+                        for keys in keys.chunks(1000) {
+                            keys.iter().for_each(|key| looped.update(key));
+                            batched.update_batch(keys);
+                            assert!(batched.to_bytes() == looped.to_bytes());
+                        }
+                    }
+                }
+            }
+
+            #[test]
+            fn keys_of_the_same_hash_are_kept_apart() {
+                let keys: Vec<u64> = streams::zipf(300, 1.0, 0).take(5000).collect();
+                let mut plain = Summary::with_capacity(50).unwrap();
+                let mut colliding = Summary::with_capacity(50).unwrap();
+                plain.update_batch(&keys);
+                colliding.extend(keys.iter().copied().map(Colliding));
+                assert!(plain.iter().eq(colliding.iter().map(|(key, count)| (&key.0, count))));
             }
 
             #[test]
