@@ -138,8 +138,12 @@ impl Buckets {
         let (front, back) = other.counts.as_slices();
         let skipped = below.min(front.len());
         for theirs in [&front[skipped..], &back[below - skipped..]] {
-            for (count, &more) in ours.iter_mut().zip(theirs) {
-                *count = count.saturating_add(more);
+            let pairs = ours.iter_mut().zip(theirs);
+            // No count is above the weight, and a plain sum vectorises.
+            if self.weight < u64::MAX {
+                pairs.for_each(|(count, &more)| *count += more);
+            } else {
+                pairs.for_each(|(count, &more)| *count = count.saturating_add(more));
             }
             ours = &mut ours[theirs.len()..];
         }
