@@ -6,6 +6,7 @@ mod counters;
 mod filters;
 mod distinct;
 mod quantiles;
+mod sampling;
 
 use crate::Case;
 
@@ -18,5 +19,6 @@ pub fn all_cases() -> Vec<Case> {
     cases.extend(distinct::cases());
     cases.extend(counters::cases());
     cases.extend(quantiles::cases());
+    cases.extend(sampling::cases());
     cases
 }

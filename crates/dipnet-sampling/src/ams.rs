@@ -14,6 +14,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{
     bounds, internal,
+    sieve::Sieve,
     size::{MAX_SIZE, growth, settle},
     skip::{Admissions, CountdownWire},
 };
@@ -59,7 +60,7 @@ const POSITIONS: u16 = 0x0689;
 ///
 /// # Cost
 ///
-/// 75 to 135 bytes for each sample, taken as they arrive. An update is one hash and one look-up,
+/// 75 to 140 bytes for each sample, taken as they arrive. An update is one hash and one look-up,
 /// whatever the number of samples. A question reads every sample.
 ///
 /// # Merging
@@ -76,6 +77,7 @@ pub struct Ams {
     // remembers where that count stood before it, so an update touches one counter.
     positions: Vec<Position>,
     counters: HashTable<Counter>,
+    sieve: Sieve,
     admissions: Admissions,
     random: Random,
     hasher: Fingerprinter,
@@ -129,6 +131,7 @@ impl Ams {
         Ok(Self {
             positions: Vec::new(),
             counters: HashTable::new(),
+            sieve: Sieve::default(),
             admissions: Admissions::new(check::range("samples", samples, 1..=MAX_SIZE)?),
             random: Random::new(seed, POSITIONS),
             hasher: Random::new(seed, KIND.id).fingerprinter(seed),
@@ -193,6 +196,29 @@ impl Ams {
         if self.admissions.countdown.keeps_next() {
             self.admit(fingerprint);
         }
+        self.count(fingerprint);
+    }
+
+    /// Whether a key is held is hard to predict, so the runs between sampled positions go through
+    /// the sieve first. There are no such runs until the sample is full.
+    #[inline(always)]
+    fn take_all(&mut self, mut fingerprints: &mut [u64]) {
+        loop {
+            let passed = self.admissions.countdown.pass_over(fingerprints.len());
+            let (run, rest) = fingerprints.split_at_mut(passed);
+            for &fingerprint in self.sieve.sift(run) {
+                self.count(fingerprint);
+            }
+            let Some((&mut sampled, rest)) = rest.split_first_mut() else {
+                return;
+            };
+            self.take(sampled);
+            fingerprints = rest;
+        }
+    }
+
+    #[inline(always)]
+    fn count(&mut self, fingerprint: u64) {
         let (index, is_key) = self.search(fingerprint);
         if let Some(counter) = self.counters.find_mut(index, is_key) {
             counter.count = counter.count.wrapping_add(1);
@@ -206,6 +232,9 @@ impl Ams {
             return self.push(position);
         };
         let replaced = core::mem::replace(&mut self.positions[slot], position);
+        if !self.sieve.try_add(fingerprint) {
+            self.refill_sieve();
+        }
         let (index, is_key) = self.search(replaced.fingerprint);
         if let Ok(mut counter) = self.counters.find_entry(index, is_key) {
             counter.get_mut().positions -= 1;
@@ -239,7 +268,13 @@ impl Ams {
         self.positions.push(position);
         if self.positions.len() == samples {
             settle(&mut self.counters, samples + 1, indexed_by(self.indexer));
+            self.refill_sieve();
         }
+    }
+
+    fn refill_sieve(&mut self) {
+        self.sieve
+            .refill(self.positions.iter().map(|held| held.fingerprint));
     }
 
     fn to_wire(&self) -> Wire<'_> {
@@ -294,16 +329,15 @@ impl<T: Item + ?Sized> Update<T> for Ams {
 impl<T: Item> Extend<T> for Ams {
     fn extend<I: IntoIterator<Item = T>>(&mut self, items: I) {
         for_each_batch(self.hasher, Backend::current(), items, |fingerprints| {
-            for &mut fingerprint in fingerprints {
-                self.take(fingerprint);
-            }
+            self.take_all(fingerprints);
         });
     }
 }
 
 impl MemorySize for Ams {
     fn memory_bytes(&self) -> usize {
-        size_of::<Self>() + memory::of_vec(&self.positions) + self.counters.allocation_size()
+        let index = self.counters.allocation_size() + self.sieve.heap_bytes();
+        size_of::<Self>() + memory::of_vec(&self.positions) + index
     }
 }
 

@@ -73,26 +73,33 @@ impl<T> Ranked<T> {
         self.capacity
     }
 
-    /// Takes one item. `divisor` maps a uniform draw to something no smaller, so that nearly every
-    /// item is turned away by one multiplication.
+    /// Takes items with their weights. `divisor` maps a uniform draw to something no smaller, so
+    /// that nearly every item is turned away by one multiplication.
     #[inline(always)]
-    pub(crate) fn update(
+    pub(crate) fn take_all<U>(
         &mut self,
-        weight: f64,
+        items: impl IntoIterator<Item = (U, f64)>,
         divisor: fn(f64) -> f64,
-        make: impl FnOnce() -> T,
+        own: impl Fn(U) -> T,
     ) {
-        if !is_usable(weight) {
-            self.ignored = self.ignored.saturating_add(1);
-            return;
+        // Copies, which can stay in registers.
+        let (mut random, mut total) = (self.draws.random.clone(), self.total);
+        for (item, weight) in items {
+            if !is_usable(weight) {
+                self.ignored = self.ignored.saturating_add(1);
+                continue;
+            }
+            total += weight;
+            let unit = random.unit();
+            if weight >= unit * self.cutoff {
+                (self.draws.random, self.total) = (random.clone(), total);
+                self.offer(weight, divisor(unit), || own(item));
+            }
         }
-        self.total += weight;
-        let unit = self.draws.random.unit();
-        if weight >= unit * self.cutoff {
-            self.offer(weight, divisor(unit), make);
-        }
+        (self.draws.random, self.total) = (random, total);
     }
 
+    #[cold]
     #[inline(never)]
     pub(crate) fn offer(&mut self, weight: f64, divisor: f64, make: impl FnOnce() -> T) {
         let order = (Reverse(rank(weight, divisor)), self.admitted);
@@ -295,6 +302,14 @@ macro_rules! ranked_sampler {
                 fn update(&mut self, item: &Q) {
                     self.update_weighted(item, 1.0);
                 }
+
+                fn update_batch<'a>(&mut self, items: impl IntoIterator<Item = &'a Q>)
+                where
+                    Q: 'a,
+                {
+                    let weighted = items.into_iter().map(|item| (item, 1.0));
+                    self.0.take_all(weighted, $divisor, Q::to_owned);
+                }
             }
 
             impl<Q: ToOwned + ?Sized> UpdateWeighted<Q> for $sampler<Q::Owned> {
@@ -302,16 +317,14 @@ macro_rules! ranked_sampler {
 
                 #[inline]
                 fn update_weighted(&mut self, item: &Q, weight: f64) {
-                    self.0.update(weight, $divisor, || item.to_owned());
+                    self.0.take_all([(item, weight)], $divisor, Q::to_owned);
                 }
             }
 
             /// Takes items with their weights.
             impl<T> Extend<(T, f64)> for $sampler<T> {
                 fn extend<I: IntoIterator<Item = (T, f64)>>(&mut self, items: I) {
-                    for (item, weight) in items {
-                        self.0.update(weight, $divisor, || item);
-                    }
+                    self.0.take_all(items, $divisor, |item| item);
                 }
             }
 

@@ -195,25 +195,21 @@ impl<T: Clone> Merge for Reservoir<T> {
         }
         let theirs = theirs as usize;
 
-        let mut is_kept = subset(len - theirs, self.items.len());
-        self.items.retain(|_| is_kept(random));
-        let mut is_kept = subset(theirs, other.items.len());
+        while self.items.len() > len - theirs {
+            remove_any(&mut self.items, random);
+        }
+        let mut offered: Vec<&T> = other.items.iter().collect();
         self.items.reserve_exact(theirs);
-        let kept = other.items.iter().filter(|_| is_kept(random));
-        self.items.extend(kept.cloned());
+        self.items
+            .extend((0..theirs).map(|_| remove_any(&mut offered, random).clone()));
         self.admissions.plan_from(total, random);
         Ok(())
     }
 }
 
-/// Says of each of `among` things in turn whether it is in a uniform subset of `wanted`.
-fn subset(mut wanted: usize, mut among: usize) -> impl FnMut(&mut Random) -> bool {
-    move |random| {
-        let is_chosen = random.below(among as u64) < wanted as u64;
-        among -= 1;
-        wanted -= usize::from(is_chosen);
-        is_chosen
-    }
+#[inline]
+fn remove_any<T>(items: &mut Vec<T>, random: &mut Random) -> T {
+    items.swap_remove(random.below(items.len() as u64) as usize)
 }
 
 impl<T: Key> MemorySize for Reservoir<T> {

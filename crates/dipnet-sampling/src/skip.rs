@@ -41,16 +41,23 @@ impl Countdown {
         has_room
     }
 
+    /// Counts as many of the next `most` items as come before a kept one, and says how many.
+    #[inline(always)]
+    pub(crate) fn pass_over(&mut self, most: usize) -> usize {
+        let passed = self.skip.min(most as u64);
+        self.skip -= passed;
+        passed as usize
+    }
+
     /// Counts `items` up to the next one that is kept, and returns it.
     #[inline(always)]
     pub(crate) fn next_kept<I: Iterator>(&mut self, items: &mut I) -> Option<I::Item> {
         loop {
             // `nth` does not say how far it got before the end, so it jumps only over items that
             // are known to be there.
-            let jump = self.skip.min(items.size_hint().0 as u64);
+            let jump = self.pass_over(items.size_hint().0);
             if jump > 0 {
-                items.nth(jump as usize - 1)?;
-                self.skip -= jump;
+                items.nth(jump - 1)?;
             }
             let item = items.next()?;
             if self.keeps_next() {
