@@ -1,0 +1,123 @@
+//! The commands. Each is a thin way to write a plan, and its help begins with examples.
+
+mod questions;
+mod records;
+mod results;
+mod trend;
+
+use std::io::Write;
+use std::path::PathBuf;
+
+use anyhow::Result;
+use clap::{Args, CommandFactory, Parser, Subcommand};
+
+use crate::input::Input;
+
+/// How a command that did not fail came out.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Outcome {
+    Done,
+    /// Exit status 1: nothing passed a filter, or a limit was crossed.
+    Negative,
+}
+
+#[derive(Debug, Parser)]
+#[command(
+    name = "dipnet",
+    version,
+    max_term_width = 100,
+    arg_required_else_help = true
+)]
+#[command(
+    about = "Answers questions about logs too big or too live for `sort | uniq -c`, in fixed \
+    memory. Every answer is exact, or carries bounds that hold the truth."
+)]
+#[command(before_help = "Examples:
+  dipnet top -f 7 access.log
+  dipnet distinct -f CustomerID --by Country sales.csv
+  dipnet quantile -f latency.ms --time ts --window 1h events.jsonl.gz
+  tail -f access.log | dipnet top -f 1 --last 5m --every 2s")]
+#[command(after_help = "`dipnet COMMAND --help` has examples and flags for each command.")]
+pub(crate) struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Debug, Subcommand)]
+enum Command {
+    Top(questions::Top),
+    Distinct(questions::Distinct),
+    Freq(questions::Freq),
+    Quantile(questions::Quantile),
+    Count(questions::Count),
+    Trend(trend::Trend),
+    Sample(records::Sample),
+    Bloom(records::Bloom),
+    Filter(records::Filter),
+    Uniq(records::Uniq),
+    Merge(results::Merge),
+    Show(results::Show),
+    Completions(Completions),
+}
+
+impl Cli {
+    pub(crate) fn run(self) -> Result<Outcome> {
+        match self.command {
+            Command::Top(command) => command.run(),
+            Command::Distinct(command) => command.run(),
+            Command::Freq(command) => command.run(),
+            Command::Quantile(command) => command.run(),
+            Command::Count(command) => command.run(),
+            Command::Trend(command) => command.run(),
+            Command::Sample(command) => command.run(),
+            Command::Bloom(command) => command.run(),
+            Command::Filter(command) => command.run(),
+            Command::Uniq(command) => command.run(),
+            Command::Merge(command) => command.run(),
+            Command::Show(command) => command.run(),
+            Command::Completions(command) => command.run(),
+        }
+    }
+}
+
+#[derive(Args, Debug)]
+struct Files {
+    /// Files to read, plain or compressed with gzip or zstd [default: standard input]
+    #[arg(value_name = "FILE")]
+    files: Vec<PathBuf>,
+}
+
+impl Files {
+    fn inputs(&self) -> Vec<Input> {
+        Input::all(&self.files)
+    }
+}
+
+/// Print a shell's completion script
+#[derive(Args, Debug)]
+#[command(before_help = "Examples:
+  dipnet completions bash > ~/.local/share/bash-completion/completions/dipnet
+  dipnet completions fish > ~/.config/fish/completions/dipnet.fish")]
+struct Completions {
+    shell: clap_complete::Shell,
+}
+
+impl Completions {
+    fn run(self) -> Result<Outcome> {
+        // The generator panics if its writer fails, as a closed pipe does.
+        let mut script = Vec::new();
+        clap_complete::generate(self.shell, &mut Cli::command(), "dipnet", &mut script);
+        std::io::stdout().write_all(&script)?;
+        Ok(Outcome::Done)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_flags_are_consistent() {
+        Cli::command().debug_assert();
+    }
+}

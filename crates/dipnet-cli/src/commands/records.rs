@@ -1,0 +1,210 @@
+//! The commands that pass records on unchanged, and the one that builds a filter for them.
+
+use std::hash::{BuildHasher, RandomState};
+use std::path::PathBuf;
+
+use anyhow::{Context, Result, bail};
+use clap::{ArgGroup, Args};
+use dipnet::prelude::{Persist, Seed};
+use dipnet_query::{Executor, Question, Value};
+
+use super::{Files, Outcome};
+use crate::args::{PlanArgs, ResultArgs, values};
+use crate::input::Input;
+use crate::output::{Style, notice};
+use crate::run::Job;
+use crate::saved::{self, Destination};
+use crate::signals;
+
+/// A random sample of the records, in their order
+///
+/// With --rate and -f, each key is wholly in or out, and the same keys are picked in every run and
+/// on every host. Any other sample differs from run to run, unless --seed is given.
+#[derive(Args, Debug)]
+#[command(before_help = "Examples:
+  dipnet sample -n 1000 sales.csv
+  dipnet sample -n 5 --by Country --seed 7 sales.csv
+  tail -f access.log | dipnet sample --rate 1% -f 1")]
+#[command(group = ArgGroup::new("amount").required(true))]
+pub(super) struct Sample {
+    /// Keep this many records, of each group if there is --by
+    #[arg(short = 'n', long, value_name = "N", group = "amount")]
+    size: Option<usize>,
+    /// Keep this share of the records, such as 10%, and pass them on as they come
+    #[arg(long, group = "amount", value_parser = values::rate, conflicts_with_all = ["every", "save"])]
+    rate: Option<f64>,
+    #[command(flatten)]
+    files: Files,
+    #[command(flatten)]
+    plan: PlanArgs,
+    #[command(flatten)]
+    result: ResultArgs,
+}
+
+impl Sample {
+    pub(super) fn run(self) -> Result<Outcome> {
+        let question = match self.rate {
+            Some(rate) => Question::SampleRate { rate },
+            None => Question::Sample {
+                size: self.size.unwrap_or_default(),
+            },
+        };
+        let is_by_key = self.rate.is_some() && self.plan.keys.key_fields() > 0;
+        let is_repeatable = is_by_key || self.plan.summary.seed()?.is_some();
+        let job = Job::new(question, &self.plan, self.files.inputs(), |options| {
+            if !is_repeatable {
+                options.seed(Seed::new(RandomState::new().hash_one(())));
+            }
+        })?;
+        job.start(Style::default())?.complete(&self.result)?;
+        Ok(Outcome::Done)
+    }
+}
+
+/// The first record of each key, without sorting
+///
+/// It is exact while the keys fit in --memory. After that it never repeats a key, but may drop a
+/// new one, and says so.
+#[derive(Args, Debug)]
+#[command(before_help = "Examples:
+  dipnet uniq urls.txt
+  dipnet uniq -f CustomerID sales.csv
+  tail -f access.log | dipnet uniq -f 1")]
+pub(super) struct Uniq {
+    #[command(flatten)]
+    files: Files,
+    #[command(flatten)]
+    plan: PlanArgs,
+}
+
+impl Uniq {
+    pub(super) fn run(self) -> Result<Outcome> {
+        let job = Job::new(Question::Uniq, &self.plan, self.files.inputs(), |_| {})?;
+        job.start(Style::default())?
+            .complete(&ResultArgs::default())?;
+        Ok(Outcome::Done)
+    }
+}
+
+/// Build a Bloom filter of the keys, for `dipnet filter`
+#[derive(Args, Debug)]
+#[command(before_help = "Examples:
+  dipnet bloom -o blocked.dip blocked-ips.txt
+  zcat users.gz | dipnet bloom --capacity 5000000 --rate 0.01% -i -o users.dip")]
+pub(super) struct Bloom {
+    /// Where to save the filter
+    #[arg(short, long, alias = "save", value_name = "FILE")]
+    output: PathBuf,
+    /// The share of absent keys that may pass
+    #[arg(long, default_value = "0.1%", value_parser = values::rate)]
+    rate: f64,
+    /// How many different keys it must hold [default: counted in a first pass over the files]
+    #[arg(long, value_name = "N")]
+    capacity: Option<u64>,
+    #[command(flatten)]
+    files: Files,
+    #[command(flatten)]
+    plan: PlanArgs,
+}
+
+impl Bloom {
+    pub(super) fn run(self) -> Result<Outcome> {
+        let inputs = self.files.inputs();
+        let destination = Destination::new(&self.output, &inputs)?;
+        let job = |capacity| {
+            Job::new(
+                Question::Bloom {
+                    capacity,
+                    rate: self.rate,
+                },
+                &self.plan,
+                inputs.clone(),
+                |_| {},
+            )
+        };
+        let capacity = match self.capacity {
+            Some(capacity) => capacity,
+            // Planning first finds a wrong flag before the files are read.
+            None => job(1).and_then(|_| self.count_keys(&inputs))?,
+        };
+        if signals::received().is_some() {
+            notice(destination.not_reached("its keys were still being counted"));
+            return Ok(Outcome::Done);
+        }
+        let job = job(capacity)?;
+        let mut run = job.start(Style::default())?;
+        run.read()?;
+        destination.write(&run.executor.to_bytes())?;
+        run.executor.notices().iter().for_each(notice);
+        Ok(Outcome::Done)
+    }
+
+    /// An upper bound on the number of different keys.
+    fn count_keys(&self, inputs: &[Input]) -> Result<u64> {
+        let mut origins = Vec::new();
+        for input in inputs {
+            let Some(origin) = input.origin().with_context(|| input.to_string())? else {
+                bail!("{input} can't be read twice to size the filter; give --capacity");
+            };
+            origins.push(origin);
+        }
+        let job = Job::new(Question::Distinct, &self.plan, inputs.to_vec(), |_| {})?;
+        let mut run = job.start(Style::default())?;
+        run.read()?;
+        inputs
+            .iter()
+            .zip(origins)
+            .try_for_each(|(input, origin)| input.rewind(origin))?;
+        let mut rows: Vec<Vec<Value<'static>>> = Vec::new();
+        run.executor.snapshot(&mut rows)?;
+        let keys = rows.iter().flatten().find_map(|value| match value {
+            Value::Measure(keys) => Some(keys.upper().to_f64() as u64),
+            _ => None,
+        });
+        Ok(keys.unwrap_or(0).max(1))
+    }
+}
+
+/// The records whose key is in a filter from `dipnet bloom`
+///
+/// Every key that went into the filter passes, and other keys pass at the filter's rate. The exit
+/// status is 1 if no record passes.
+#[derive(Args, Debug)]
+#[command(before_help = "Examples:
+  dipnet filter blocked.dip -f 1 access.log
+  dipnet filter -v users.dip -f email signups.csv")]
+pub(super) struct Filter {
+    /// The saved filter
+    #[arg(value_name = "FILTER")]
+    filter: PathBuf,
+    /// Pass the records whose key is certainly not in it
+    #[arg(short = 'v', long)]
+    invert: bool,
+    #[command(flatten)]
+    files: Files,
+    #[command(flatten)]
+    plan: PlanArgs,
+}
+
+impl Filter {
+    pub(super) fn run(self) -> Result<Outcome> {
+        let saved = Input::new(&self.filter);
+        let filter = saved::load(&saved, self.plan.summary.secret()?)?;
+        let job = Job::new(
+            Question::Filter {
+                invert: self.invert,
+            },
+            &self.plan,
+            self.files.inputs(),
+            |_| {},
+        )?;
+        let executor = Executor::filtering(&job.plan, filter).with_context(|| saved.to_string())?;
+        let mut run = job.start_with(executor, Style::default());
+        run.complete(&ResultArgs::default())?;
+        Ok(if run.executor.passed() == 0 {
+            Outcome::Negative
+        } else {
+            Outcome::Done
+        })
+    }
+}

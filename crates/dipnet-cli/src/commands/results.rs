@@ -1,0 +1,125 @@
+//! The commands that work on saved results.
+
+use std::path::PathBuf;
+
+use anyhow::{Context, Result, bail};
+use clap::Args;
+use dipnet::prelude::Persist;
+use dipnet_query::{Ask, Executor, Role};
+
+use super::Outcome;
+use super::questions::Keys;
+use crate::args::{SecretArgs, StyleArgs, values};
+use crate::input::Input;
+use crate::output::{Printer, notice};
+use crate::saved::{self, Destination};
+
+/// Combine saved results into the result for all their input
+#[derive(Args, Debug)]
+#[command(before_help = "Examples:
+  dipnet merge monday.dip tuesday.dip -o week.dip
+  dipnet merge hosts/*.dip -o - | dipnet show -")]
+pub(super) struct Merge {
+    /// Results that were saved by the same command with the same flags
+    #[arg(value_name = "FILE", required = true)]
+    files: Vec<PathBuf>,
+    /// Where to save the combined result; it may be one of the files
+    #[arg(short, long, alias = "save", value_name = "FILE")]
+    output: PathBuf,
+    #[command(flatten)]
+    secret: SecretArgs,
+}
+
+impl Merge {
+    pub(super) fn run(self) -> Result<Outcome> {
+        let (inputs, secret) = (Input::all(&self.files), self.secret.secret()?);
+        let destination = Destination::new(&self.output, &[])?;
+        let mut whole = saved::load(&inputs[0], secret)?;
+        for input in &inputs[1..] {
+            let part = saved::load(input, secret)?;
+            merge(&mut whole, &part)
+                .with_context(|| format!("cannot merge {input} into {}", inputs[0]))?;
+        }
+        destination.write(&whole.to_bytes())?;
+        Ok(Outcome::Done)
+    }
+}
+
+fn merge(whole: &mut Executor, part: &Executor) -> Result<()> {
+    whole.merge(part)?;
+    if whole.attachment().is_empty() {
+        whole.set_attachment(part.attachment().to_vec());
+    } else if part.records() > 0
+        && whole.attachment().trim_ascii_end() != part.attachment().trim_ascii_end()
+    {
+        bail!("their records have different headers");
+    }
+    Ok(())
+}
+
+/// Print a saved result, or ask it something new
+#[derive(Args, Debug)]
+#[command(before_help = "Examples:
+  dipnet show week.dip
+  dipnet show paths.dip -n 50 --bounds
+  dipnet show latency.dip -p 99.9
+  dipnet show words.dip --key whale --key kraken --bounds")]
+pub(super) struct Show {
+    /// A file from --save, bloom or merge
+    file: PathBuf,
+    /// How many keys or groups to print [default: as when it was saved]
+    #[arg(short = 'n', long, value_name = "N")]
+    limit: Option<usize>,
+    /// The percentiles to print [default: as when it was saved]
+    #[arg(short, long, value_name = "LIST", value_delimiter = ',', value_parser = values::percent)]
+    percentiles: Vec<f64>,
+    #[command(flatten)]
+    keys: Keys,
+    #[command(flatten)]
+    style: StyleArgs,
+    #[command(flatten)]
+    secret: SecretArgs,
+}
+
+impl Show {
+    pub(super) fn run(self) -> Result<Outcome> {
+        let input = Input::new(&self.file);
+        let mut result = saved::load(&input, self.secret.secret()?)?;
+        result
+            .ask(&self.ask(&result)?)
+            .with_context(|| input.to_string())?;
+        let mut printer = Printer::stdout(result.plan().columns(), self.style.style());
+        printer.set_header(result.attachment());
+        result.snapshot(&mut printer)?;
+        printer.finish().context("cannot write the output")?;
+        result.notices().iter().for_each(notice);
+        let holding = if result.holds_raw_keys() {
+            "raw keys from its input"
+        } else {
+            "no raw keys"
+        };
+        notice(format_args!("{input} holds {holding}"));
+        Ok(Outcome::Done)
+    }
+
+    fn ask(&self, result: &Executor) -> Result<Ask> {
+        let mut ask = Ask::new();
+        if let Some(limit) = self.limit {
+            ask.limit(limit);
+        }
+        if !self.percentiles.is_empty() {
+            ask.percents(self.percentiles.clone());
+        }
+        let key_fields = result
+            .plan()
+            .columns()
+            .iter()
+            .filter(|column| column.role() == Role::Key)
+            .count();
+        let keys = self.keys.split(key_fields)?;
+        if !keys.is_empty() {
+            ask.keys(keys);
+        }
+        Ok(ask)
+    }
+}

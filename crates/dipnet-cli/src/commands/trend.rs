@@ -1,0 +1,84 @@
+//! Two `top` results, side by side.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, bail};
+use clap::{Args, ValueEnum};
+use dipnet_query::{Executor, Question, Rank};
+
+use super::Outcome;
+use crate::args::{PlanArgs, StyleArgs};
+use crate::input::Input;
+use crate::output::{Printer, Style, notice};
+use crate::run::Job;
+use crate::saved;
+
+#[derive(Clone, Copy, Debug, ValueEnum)]
+enum Order {
+    /// By how surprising each change is, given the two totals
+    Volume,
+    /// By the size of after − before
+    Delta,
+}
+
+/// What rose and what fell, largest move first
+#[derive(Args, Debug)]
+#[command(before_help = "Examples:
+  dipnet trend -f 7 access.log.1 access.log
+  dipnet trend -f StockCode --rank delta -n 20 monday.csv tuesday.csv
+  dipnet trend yesterday.dip today.dip")]
+pub(super) struct Trend {
+    /// The earlier input, or a file from `top --save`
+    before: PathBuf,
+    /// The later one
+    after: PathBuf,
+    /// How many keys to print
+    #[arg(short = 'n', long, value_name = "N", default_value_t = 10)]
+    limit: usize,
+    /// How to order the changes
+    #[arg(long, value_name = "ORDER", default_value = "volume")]
+    rank: Order,
+    #[command(flatten)]
+    plan: PlanArgs,
+    #[command(flatten)]
+    style: StyleArgs,
+}
+
+impl Trend {
+    pub(super) fn run(self) -> Result<Outcome> {
+        for input in [&self.before, &self.after].map(|path| Input::new(path)) {
+            input.size().with_context(|| input.to_string())?;
+        }
+        if self.before == self.after && Input::new(&self.before) == Input::Stdin {
+            bail!("only one side of a trend can be standard input");
+        }
+        if self.plan.window.is_windowed() || self.plan.keys.is_grouped() {
+            bail!("trend compares two whole inputs, so it takes neither --window nor --by");
+        }
+        let (before, after) = (self.side(&self.before)?, self.side(&self.after)?);
+        let rank = match self.rank {
+            Order::Volume => Rank::Volume,
+            Order::Delta => Rank::Delta,
+        };
+        let trend = dipnet_query::Trend::new(&before, &after, rank)?;
+        let mut printer = Printer::stdout(trend.columns(), self.style.style());
+        trend.rows(self.limit, &mut printer)?;
+        printer.finish().context("cannot write the output")?;
+        trend.notices().iter().for_each(notice);
+        Ok(Outcome::Done)
+    }
+
+    fn side(&self, path: &Path) -> Result<Executor> {
+        let input = Input::new(path);
+        if saved::is_saved(&input) {
+            return saved::load(&input, self.plan.summary.secret()?);
+        }
+        let half = self.plan.summary.memory / 2;
+        let job = Job::new(Question::Top, &self.plan, vec![input], |options| {
+            _ = options.memory(half)
+        })?;
+        let mut run = job.start(Style::default())?;
+        run.read()?;
+        Ok(run.executor)
+    }
+}

@@ -1,0 +1,278 @@
+//! The top of a CSV or TSV file: its separator, its titles and its header.
+
+use super::format::quoting::{Dialect, Scanned};
+use super::names::fits;
+
+/// What the user said about a table, and the column names that they ask for.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Hints<'a> {
+    pub(super) separator: Option<u8>,
+    pub(super) multiline: bool,
+    pub(super) has_header: bool,
+    pub(super) comment: &'a [u8],
+    pub(super) names: &'a [&'a str],
+}
+
+/// How a CSV or TSV file is laid out.
+#[derive(Clone, Debug)]
+pub(super) struct Table {
+    pub(super) dialect: Dialect,
+    pub(super) header: Option<Header>,
+    /// Where the records begin.
+    pub(super) body: usize,
+    /// The first rows under the header.
+    pub(super) rows: Vec<Row>,
+    pub(super) notices: Vec<String>,
+    /// The line of a quote that is left open in the header or above it.
+    pub(super) stray_quote: Option<usize>,
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Header {
+    /// One for each column, so an empty one first if the file leaves that out.
+    pub(super) names: Vec<Vec<u8>>,
+    /// The row as it is written, with its line end.
+    pub(super) text: Vec<u8>,
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Row {
+    pub(super) cells: Vec<Vec<u8>>,
+    pub(super) start: usize,
+    end: usize,
+    has_stray_quote: bool,
+}
+
+impl Row {
+    /// The cells up to the last one that is filled.
+    fn filled_width(&self) -> usize {
+        self.cells
+            .iter()
+            .rposition(|cell| !cell.trim_ascii().is_empty())
+            .map_or(0, |last| last + 1)
+    }
+
+    pub(super) fn has_name(&self, name: &str) -> bool {
+        self.cells.iter().any(|cell| fits(name, cell))
+    }
+}
+
+/// In a tie, the earlier wins: commas turn up inside cells more often than the others do.
+const SEPARATORS: [u8; 4] = [b'\t', b';', b',', b'|'];
+const SAMPLE_ROWS: usize = 200;
+/// Cells past this many in all are not sampled, which bounds the memory for very wide rows.
+const SAMPLE_CELLS: usize = 100_000;
+
+impl Table {
+    /// Reads the layout from the lines of `text` from `start` on. Unless `is_whole`, more may
+    /// follow, and `None` asks for it.
+    pub(super) fn sniff(
+        text: &[u8],
+        start: usize,
+        is_whole: bool,
+        hints: Hints<'_>,
+    ) -> Option<Self> {
+        let (declared, start) = match separator_line(&text[start..]) {
+            Some((separator, len)) => (Some(separator), start + len),
+            None => (None, start),
+        };
+        let sample = |separator| {
+            let dialect = Dialect {
+                separator,
+                multiline: hints.multiline,
+            };
+            (dialect, rows(dialect, text, start, is_whole, hints.comment))
+        };
+        let (dialect, mut rows) = match hints.separator.or(declared) {
+            Some(separator) => sample(separator),
+            None => (SEPARATORS.into_iter().rev().map(sample))
+                .map(|sample| (regularity(&sample.1), sample))
+                .filter(|&((rows, _), _)| rows > 0)
+                .max_by_key(|&(regularity, _)| regularity)
+                .map(|(_, sample)| sample)
+                .filter(|(_, rows)| !is_one_column(rows, hints.names))
+                .unwrap_or_else(|| sample(b',')),
+        };
+        let mut table = Self {
+            dialect,
+            header: None,
+            body: start,
+            rows: vec![],
+            notices: vec![],
+            stray_quote: None,
+        };
+        if !hints.has_header || rows.is_empty() {
+            return (is_whole || !rows.is_empty()).then_some(table);
+        }
+        let titles = titles(&rows, hints.names);
+        if rows.len() < titles + 2 && !is_whole {
+            return None;
+        }
+        table.rows = rows.split_off(titles + 1);
+        let stray = rows.iter().find(|row| row.has_stray_quote);
+        table.stray_quote = stray.map(|row| line_of(text, row.start));
+        table.take_header(text, rows.pop()?, titles);
+        Some(table)
+    }
+
+    fn take_header(&mut self, text: &[u8], header: Row, titles: usize) {
+        let line = line_of(text, header.start);
+        if titles > 0 {
+            self.notices.push(format!(
+                "the header is on line {line}; the rows above it are titles"
+            ));
+        }
+        let named = header
+            .cells
+            .iter()
+            .filter(|cell| !cell.trim_ascii().is_empty())
+            .count();
+        let widest = self.rows.iter().map(Row::filled_width).max().unwrap_or(0);
+        if self.looks_like_data(&header) {
+            self.notices.push(format!(
+                "line {line} is taken as the header, but looks like data; if it is, add --no-header"
+            ));
+        } else if 2 * named < widest {
+            self.notices.push(format!(
+                "line {line} is taken as the header, but names only {named} of {widest} columns; \
+                 if the header is further down, add --skip-lines"
+            ));
+        }
+        let mut names = header.cells;
+        // R writes row names in a first column, and no name for it.
+        if widest == names.len() + 1 && self.rows.iter().all(|row| row.cells.len() == widest) {
+            self.notices.push(
+                "the rows have one more field than the header, so the first column has no name"
+                    .into(),
+            );
+            names.insert(0, Vec::new());
+        }
+        self.body = header.end;
+        self.header = Some(Header {
+            names,
+            text: text[header.start..header.end].to_vec(),
+        });
+    }
+
+    /// A name is seldom a number or a date, and seldom turns up again in its own column.
+    fn looks_like_data(&self, header: &Row) -> bool {
+        let is_figure = |cell: &[u8]| {
+            cell.iter().any(u8::is_ascii_digit)
+                && cell
+                    .iter()
+                    .all(|byte| b"0123456789+-.,:/ TZ".contains(byte))
+        };
+        let recurs = |column: usize, cell: &Vec<u8>| {
+            let mut others = self.rows.iter().filter(|row| row.cells != header.cells);
+            !cell.is_empty() && others.any(|row| row.cells.get(column) == Some(cell))
+        };
+        header
+            .cells
+            .iter()
+            .enumerate()
+            .any(|(column, cell)| is_figure(cell) || recurs(column, cell))
+    }
+}
+
+/// The number of the line that holds `offset`.
+pub(super) fn line_of(text: &[u8], offset: usize) -> usize {
+    memchr::memchr_iter(b'\n', &text[..offset]).count() + 1
+}
+
+/// The separator that a first line such as `sep=;` declares, and that line's length.
+fn separator_line(text: &[u8]) -> Option<(u8, usize)> {
+    let len = memchr::memchr(b'\n', text)? + 1;
+    let line = &text[..super::format::content_end(text, 0, len)];
+    let line = line
+        .strip_prefix(b"\"")
+        .and_then(|line| line.strip_suffix(b"\""))
+        .unwrap_or(line);
+    let (key, value) = line.split_at_checked(4)?;
+    let (&separator, padding) = value.split_first()?;
+    let declares =
+        key.eq_ignore_ascii_case(b"sep=") && padding.iter().all(|&byte| byte == separator);
+    (declares && separator != b'"').then_some((separator, len))
+}
+
+/// The first rows that hold anything.
+fn rows(
+    dialect: Dialect,
+    text: &[u8],
+    mut start: usize,
+    is_whole: bool,
+    comment: &[u8],
+) -> Vec<Row> {
+    let (mut rows, mut cells_sampled) = (Vec::new(), 0);
+    while start < text.len()
+        && rows.len() < SAMPLE_ROWS
+        && (cells_sampled < SAMPLE_CELLS || rows.len() < 2)
+    {
+        if !comment.is_empty() && text[start..].starts_with(comment) {
+            start += memchr::memchr(b'\n', &text[start..]).map_or(text.len(), |len| len + 1);
+            continue;
+        }
+        let mut cells = Vec::new();
+        let scanned = dialect.scan(text, start, |field| {
+            if cells.len() < SAMPLE_CELLS {
+                let mut cell = Vec::new();
+                field.unescape_into(text, &mut cell);
+                cells.push(cell);
+            }
+        });
+        let end = match scanned {
+            Scanned::StrayQuote { open: true, .. } if !is_whole => break,
+            Scanned::StrayQuote { end, .. } => {
+                cells.push(text[start..end].trim_ascii().to_vec());
+                end
+            }
+            Scanned::Record { end } => end,
+        };
+        let has_stray_quote = matches!(scanned, Scanned::StrayQuote { .. });
+        let row = Row {
+            cells,
+            start,
+            end,
+            has_stray_quote,
+        };
+        if row.filled_width() > 0 {
+            cells_sampled += row.cells.len();
+            rows.push(row);
+        }
+        start = end;
+    }
+    rows
+}
+
+/// How many rows share the commonest width of two or more cells, and that width.
+fn regularity(rows: &[Row]) -> (usize, usize) {
+    let widths = || {
+        rows.iter()
+            .map(|row| row.cells.len())
+            .filter(|&width| width > 1)
+    };
+    let sharing = |width| widths().filter(|&other| other == width).count();
+    widths()
+        .map(|width| (sharing(width), width))
+        .max()
+        .unwrap_or_default()
+}
+
+/// Whether the separator that made these rows is only a character in some cells of one column.
+fn is_one_column(rows: &[Row], names: &[&str]) -> bool {
+    rows[0].cells.len() == 1 && titles(rows, names) == 0
+}
+
+/// How many leading rows are titles: in a table of several columns, those with one filled cell.
+fn titles(rows: &[Row], names: &[&str]) -> usize {
+    let Some(first_wide) = rows.iter().position(|row| row.filled_width() > 1) else {
+        return 0;
+    };
+    let (above, table) = rows.split_at(first_wide);
+    let is_asked = |row: &Row| names.iter().any(|name| row.has_name(name));
+    let wide_rows = table.iter().filter(|row| row.cells.len() > 1).count();
+    let has_several_columns = is_asked(&table[0])
+        || !above.first().is_some_and(is_asked)
+            && (wide_rows > 1 && 2 * wide_rows > table.len()
+                || above.iter().all(|row| row.cells.len() > 1));
+    if has_several_columns { first_wide } else { 0 }
+}

@@ -1,0 +1,176 @@
+//! Bytes to records.
+//!
+//! | Step | Module | Gives |
+//! |---|---|---|
+//! | Decompress and decode | `decode`, `feed` | text, which can be waited on |
+//! | Cut at record boundaries | `source` | a [`Block`], and the input's [`Layout`] |
+//! | Split the wanted fields | `parser`, `format`, `time` | a batch for the engine |
+//! | Do that on several threads | `reader` | the batches of all inputs, in order |
+//!
+//! [`read`] does it all. To interleave several streams, or to stop and resume at a [`source::Position`],
+//! drive a [`Source`] and a [`Parser`] for each, and keep a [`Tally`].
+
+mod decode;
+mod feed;
+mod format;
+mod header;
+mod layout;
+mod names;
+mod parser;
+mod reader;
+pub(crate) mod source;
+mod tally;
+mod time;
+mod words;
+
+use std::fmt;
+use std::fs::{self, File};
+use std::io::{self, Seek, SeekFrom};
+use std::path::{Path, PathBuf};
+
+use dipnet_query::Field;
+
+pub(crate) use self::feed::BytesRead;
+pub(crate) use self::format::pattern::Pattern;
+pub(crate) use self::layout::{Layout, Wanted};
+pub(crate) use self::parser::Parser;
+pub(crate) use self::reader::{Consumer, read};
+pub(crate) use self::source::{Block, Next, Source};
+pub(crate) use self::tally::Tally;
+pub(crate) use self::time::{TimeFormat, TimeParser};
+
+/// A path, or standard input.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum Input {
+    Stdin,
+    Path(PathBuf),
+}
+
+impl Input {
+    /// `-` is standard input.
+    pub(crate) fn new(path: &Path) -> Self {
+        if path == Path::new("-") {
+            Self::Stdin
+        } else {
+            Self::Path(path.into())
+        }
+    }
+
+    /// The inputs that `paths` name, or standard input if there are none.
+    pub(crate) fn all(paths: &[PathBuf]) -> Vec<Self> {
+        if paths.is_empty() {
+            vec![Self::Stdin]
+        } else {
+            paths.iter().map(|path| Self::new(path)).collect()
+        }
+    }
+
+    /// The size of a regular file. Anything else is live: it has no size, and may pause.
+    pub(crate) fn size(&self) -> io::Result<Option<u64>> {
+        self.open_file()?
+            .map(|file| Ok(file.metadata()?.len()))
+            .transpose()
+    }
+
+    /// Where reading will start, if this input can be read again from there.
+    pub(crate) fn origin(&self) -> io::Result<Option<u64>> {
+        self.open_file()?
+            .map(|mut file| file.stream_position())
+            .transpose()
+    }
+
+    /// Goes back to an [`origin`](Self::origin). Only standard input remembers its place.
+    pub(crate) fn rewind(&self, origin: u64) -> io::Result<()> {
+        self.open_file()?.map_or(Ok(()), |mut file| {
+            file.seek(SeekFrom::Start(origin)).map(drop)
+        })
+    }
+
+    /// Opens a regular file, and leaves anything else alone: opening a named pipe would wait.
+    fn open_file(&self) -> io::Result<Option<File>> {
+        match self {
+            Self::Stdin => {
+                Ok(stdin_file().filter(|file| file.metadata().is_ok_and(|of| of.is_file())))
+            }
+            Self::Path(path) => match fs::metadata(path)?.file_type() {
+                kind if kind.is_dir() => Err(io::Error::other("this is a directory")),
+                kind if kind.is_file() => File::open(path).map(Some),
+                _ => Ok(None),
+            },
+        }
+    }
+
+    pub(crate) fn open_stream(&self) -> io::Result<Box<dyn io::Read + Send>> {
+        Ok(match self {
+            Self::Stdin => Box::new(io::stdin()),
+            Self::Path(path) => Box::new(File::open(path)?),
+        })
+    }
+}
+
+#[cfg(unix)]
+fn stdin_file() -> Option<File> {
+    std::os::fd::AsFd::as_fd(&io::stdin())
+        .try_clone_to_owned()
+        .ok()
+        .map(File::from)
+}
+
+#[cfg(not(unix))]
+fn stdin_file() -> Option<File> {
+    None
+}
+
+impl fmt::Display for Input {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Stdin => f.write_str("standard input"),
+            Self::Path(path) => path.display().fmt(f),
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Format {
+    /// Lines split on the delimiter if there is one, and otherwise on blanks.
+    Plain,
+    Csv,
+    Tsv,
+    Jsonl,
+    Combined,
+    Logfmt,
+    Regex(Pattern),
+}
+
+impl Format {
+    /// The format that an input's extension names, before any `.gz` or `.zst`.
+    fn by_name(input: &Input) -> Self {
+        let name = input.to_string().to_ascii_lowercase();
+        let mut extensions = name.rsplit('.').take(name.matches('.').count());
+        match extensions.find(|extension| !matches!(*extension, "gz" | "zst" | "zstd")) {
+            Some("csv") => Self::Csv,
+            Some("tsv") => Self::Tsv,
+            Some("jsonl" | "ndjson") => Self::Jsonl,
+            _ => Self::Plain,
+        }
+    }
+}
+
+/// How to read a stream.
+#[derive(Clone, Debug)]
+pub(crate) struct ReadOptions {
+    /// `None` goes by each input's name.
+    pub(crate) format: Option<Format>,
+    pub(crate) delimiter: Option<u8>,
+    pub(crate) has_header: bool,
+    /// The prefix of lines to ignore, or empty.
+    pub(crate) comment: Vec<u8>,
+    pub(crate) skip_lines: usize,
+    /// Stop at a record that can't be read.
+    pub(crate) strict: bool,
+    /// Make a record of each word of these fields, or of the whole record if there are none.
+    pub(crate) words: Option<Vec<Field>>,
+    pub(crate) times: TimeParser,
+    /// The field with the time of day, where a clock's own field holds only the date.
+    pub(crate) time_of_day: Option<Field>,
+}

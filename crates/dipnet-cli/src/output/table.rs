@@ -1,0 +1,327 @@
+//! Rows for a terminal: aligned columns that fit its width, with bars and ±.
+
+use dipnet_query::{Column, Measure, Number, Role, Value};
+use unicode_width::UnicodeWidthStr;
+
+use super::{bound_name, bounds_of, escape, has_bounds, is_trend, number_of, screen, tsv};
+
+const GAP: usize = 2;
+const BAR_WIDTHS: std::ops::RangeInclusive<usize> = 6..=24;
+/// Text is not shortened below this; a line then wraps instead.
+const MIN_TEXT_WIDTH: usize = 8;
+/// Text is shortened to this before the bars are given up.
+const COMFORTABLE_TEXT_WIDTH: usize = 40;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Part {
+    /// The value of the row's column with this index.
+    Value(usize),
+    /// Its ±.
+    Error(usize),
+    Bar(usize),
+    /// Its low (0) or its high (1).
+    Bound(usize, usize),
+}
+
+#[derive(Clone, Debug)]
+struct TableColumn {
+    part: Part,
+    heading: String,
+    is_signed: bool,
+    is_numeric: bool,
+    can_shorten: bool,
+    /// The widest cell so far. It only grows, so that later rows line up with earlier ones.
+    width: usize,
+}
+
+#[derive(Clone, Debug, Default)]
+struct Cell {
+    text: String,
+    is_faint: bool,
+    /// The length that a bar stands for.
+    size: f64,
+}
+
+impl From<String> for Cell {
+    fn from(text: String) -> Self {
+        Self {
+            text,
+            ..Self::default()
+        }
+    }
+}
+
+impl Cell {
+    fn faint(text: impl Into<String>) -> Self {
+        Self {
+            text: text.into(),
+            is_faint: true,
+            size: 0.0,
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Table {
+    columns: Vec<TableColumn>,
+    rows: Vec<Vec<Cell>>,
+    needs_heading: bool,
+    largest: f64,
+    has_colour: bool,
+}
+
+impl Table {
+    pub(super) fn new(columns: &[Column], bounds: bool) -> Self {
+        let is_bare = matches!(columns, [only] if only.role() == Role::Value) && !bounds;
+        let mut parts = Vec::new();
+        for (index, column) in columns.iter().enumerate() {
+            parts.push((Part::Value(index), column.name().to_owned()));
+            if column.may_be_approximate() && !(bounds && has_bounds(column)) {
+                parts.push((Part::Error(index), String::new()));
+            }
+            if column.role() == Role::Value && columns.len() > 1 {
+                parts.push((Part::Bar(index), String::new()));
+            }
+        }
+        for (index, column) in columns
+            .iter()
+            .enumerate()
+            .filter(|(_, column)| bounds && has_bounds(column))
+        {
+            parts.extend([0, 1].map(|end| {
+                (
+                    Part::Bound(index, end),
+                    bound_name(column, ["low", "high"][end]),
+                )
+            }));
+        }
+        let column = |(part, heading): (Part, String)| {
+            let heading = if is_bare {
+                String::new()
+            } else {
+                escape::key(heading.as_bytes())
+            };
+            TableColumn {
+                part,
+                width: heading.width(),
+                heading,
+                is_signed: is_trend(columns)
+                    && matches!(part, Part::Value(index) | Part::Bound(index, _) if columns[index].role() == Role::Value),
+                is_numeric: false,
+                can_shorten: false,
+            }
+        };
+        Self {
+            columns: parts.into_iter().map(column).collect(),
+            rows: Vec::new(),
+            needs_heading: !is_bare,
+            largest: 0.0,
+            has_colour: screen::has_colour(),
+        }
+    }
+
+    /// Whether enough rows are waiting to choose the widths by.
+    pub(super) fn is_full(&self) -> bool {
+        self.rows.len() >= 2000
+    }
+
+    pub(super) fn push(&mut self, row: &[Value<'_>]) {
+        let cells = self.columns.iter_mut().map(|column| {
+            let cell = match column.part {
+                Part::Value(index) => column.cell(&row[index]),
+                Part::Bound(index, end) => column.cell(&bounds_of(&row[index])[end]),
+                Part::Error(index) => match &row[index] {
+                    Value::Measure(measure) if !measure.is_exact() => Cell::faint(error(measure)),
+                    _ => Cell::default(),
+                },
+                Part::Bar(index) => {
+                    let size = number_of(&row[index]).map_or(0.0, |number| number.to_f64().abs());
+                    self.largest = self.largest.max(size);
+                    Cell {
+                        size,
+                        ..Cell::default()
+                    }
+                }
+            };
+            column.width = column.width.max(cell.text.width());
+            cell
+        });
+        let cells = cells.collect();
+        self.rows.push(cells);
+    }
+
+    /// Prints the rows that are waiting.
+    pub(super) fn render(&mut self, out: &mut Vec<u8>) {
+        if self.rows.is_empty() {
+            return;
+        }
+        let widths = self.fit(screen::size().0);
+        if std::mem::take(&mut self.needs_heading) {
+            let heading = self
+                .columns
+                .iter()
+                .map(|column| Cell::faint(&*column.heading))
+                .collect();
+            self.rows.insert(0, heading);
+        }
+        for row in std::mem::take(&mut self.rows) {
+            out.extend(self.line(&row, &widths).bytes());
+            out.push(b'\n');
+        }
+    }
+
+    /// The width of each column on a screen `room` wide. A column of width 0 is left out.
+    fn fit(&self, room: usize) -> Vec<usize> {
+        let capped = |cap: usize| -> Vec<usize> {
+            let width = |column: &TableColumn| {
+                if column.can_shorten {
+                    column.width.min(cap)
+                } else {
+                    column.width
+                }
+            };
+            self.columns.iter().map(width).collect()
+        };
+        // This counts a gap after the last column too, which is the bar's if there is one.
+        let total = |cap| {
+            capped(cap)
+                .iter()
+                .filter(|&&width| width > 0)
+                .map(|width| width + GAP)
+                .sum::<usize>()
+        };
+        let bar = self
+            .columns
+            .iter()
+            .position(|column| matches!(column.part, Part::Bar(_)));
+        let bar = bar.filter(|_| total(COMFORTABLE_TEXT_WIDTH) + BAR_WIDTHS.start() <= room);
+        let bar_width = room
+            .saturating_sub(total(room))
+            .clamp(*BAR_WIDTHS.start(), *BAR_WIDTHS.end());
+        let text_room = if bar.is_some() {
+            room - bar_width
+        } else {
+            room + GAP
+        };
+        let cap = (MIN_TEXT_WIDTH..=room)
+            .rev()
+            .find(|&cap| total(cap) <= text_room);
+        let mut widths = capped(cap.unwrap_or(MIN_TEXT_WIDTH));
+        if let Some(bar) = bar {
+            widths[bar] = bar_width;
+        }
+        widths
+    }
+
+    fn line(&self, row: &[Cell], widths: &[usize]) -> String {
+        let (mut line, mut spaces) = (String::new(), 0);
+        for ((column, cell), &width) in self
+            .columns
+            .iter()
+            .zip(row)
+            .zip(widths)
+            .filter(|(_, width)| **width > 0)
+        {
+            let (text, colour) = match column.part {
+                Part::Bar(_) => (bar(cell.size / self.largest, width), Some("36")),
+                _ => (
+                    escape::shorten(&cell.text, width),
+                    cell.is_faint.then_some("2"),
+                ),
+            };
+            let padding = width.saturating_sub(text.width());
+            let before = if column.is_numeric { padding } else { 0 };
+            spaces += before;
+            if !text.is_empty() {
+                line += &" ".repeat(std::mem::take(&mut spaces));
+                line += &match colour.filter(|_| self.has_colour) {
+                    Some(colour) => format!("\x1b[{colour}m{text}\x1b[0m"),
+                    None => text,
+                };
+            }
+            spaces += padding - before + GAP;
+        }
+        line
+    }
+}
+
+impl TableColumn {
+    fn cell(&mut self, value: &Value<'_>) -> Cell {
+        match (value, number_of(value)) {
+            (_, Some(number)) => {
+                self.is_numeric = true;
+                let sign = if self.is_signed && tsv::is_positive(value) {
+                    "+"
+                } else {
+                    ""
+                };
+                format!("{sign}{}", grouped(number)).into()
+            }
+            (Value::Null, _) => Cell::faint("(none)"),
+            (Value::Text(text), _) if text.is_empty() => Cell::faint("(empty)"),
+            (Value::Text(text), _) => {
+                self.can_shorten = true;
+                key(text).into()
+            }
+            (Value::Ranking(ranking), _) => {
+                self.can_shorten = true;
+                let entry = |(text, count): &(Vec<u8>, Measure)| {
+                    format!("{} ({})", key(text), grouped(count.value()))
+                };
+                ranking
+                    .iter()
+                    .map(entry)
+                    .collect::<Vec<_>>()
+                    .join(", ")
+                    .into()
+            }
+            _ => {
+                let mut text = Vec::new();
+                _ = tsv::cell(&mut text, value);
+                escape::message(&text).into()
+            }
+        }
+    }
+}
+
+/// A key as it is shown. No screen is wide enough for all of a huge one, so its middle goes now.
+fn key(text: &[u8]) -> String {
+    const END: usize = 1024;
+    if text.len() <= 2 * END {
+        return escape::key(text);
+    }
+    escape::key(&[&text[..END], "…".as_bytes(), &text[text.len() - END..]].concat())
+}
+
+fn grouped(number: Number) -> String {
+    let mut text = number.to_string();
+    let first = usize::from(text.starts_with('-'));
+    let mut at = text.find(['.', 'e']).unwrap_or(text.len());
+    while at > first + 3 {
+        at -= 3;
+        text.insert(at, ',');
+    }
+    text
+}
+
+/// The distance to the farther bound, rounded up to three digits if it has a fraction.
+fn error(measure: &Measure) -> String {
+    let [value, lower, upper] =
+        [measure.value(), measure.lower(), measure.upper()].map(Number::to_f64);
+    let error = (value - lower).max(upper - value);
+    if error >= 1e18 {
+        "±∞".into()
+    } else if error >= 100.0 || error.fract() == 0.0 {
+        format!("±{}", grouped(Number::from((error.ceil() as i64).max(1))))
+    } else {
+        let decimals = (2 - error.log10().floor() as i32).min(300);
+        let scale = 10_f64.powi(decimals);
+        format!("±{:.*}", decimals as usize, (error * scale).ceil() / scale)
+    }
+}
+
+fn bar(share: f64, width: usize) -> String {
+    const PARTS: [&str; 8] = ["", "▏", "▎", "▍", "▌", "▋", "▊", "▉"];
+    let eighths = (share * (8 * width) as f64).ceil() as usize;
+    "█".repeat(eighths / 8) + PARTS[eighths % 8]
+}

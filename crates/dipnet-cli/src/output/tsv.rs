@@ -1,0 +1,82 @@
+//! Rows for a pipe: tab-separated, with keys as their bytes.
+
+use std::io::{self, Write};
+
+use dipnet_query::{Column, Role, Value};
+
+use super::{bound_name, bounds_of, has_bounds, is_trend};
+
+pub(super) fn heading(columns: &[Column], bounds: bool) -> Vec<u8> {
+    let bounded = columns.iter().filter(|column| bounds && has_bounds(column));
+    let names = (columns.iter().map(|column| column.name().to_owned()))
+        .chain(bounded.flat_map(|column| ["low", "high"].map(|bound| bound_name(column, bound))));
+    let mut line = Vec::new();
+    for name in names {
+        text(&mut line, name.as_bytes());
+        line.push(b'\t');
+    }
+    line.pop();
+    line
+}
+
+pub(super) fn row(
+    out: &mut Vec<u8>,
+    columns: &[Column],
+    row: &[Value<'_>],
+    bounds: bool,
+) -> io::Result<()> {
+    for (column, value) in columns.iter().zip(row) {
+        if column.role() == Role::Value && is_trend(columns) && is_positive(value) {
+            out.push(b'+');
+        }
+        cell(out, value)?;
+        out.push(b'\t');
+    }
+    for (_, value) in columns
+        .iter()
+        .zip(row)
+        .filter(|(column, _)| bounds && has_bounds(column))
+    {
+        for bound in bounds_of(value) {
+            cell(out, &bound)?;
+            out.push(b'\t');
+        }
+    }
+    out.pop();
+    out.push(b'\n');
+    Ok(())
+}
+
+pub(super) fn is_positive(value: &Value<'_>) -> bool {
+    super::number_of(value).is_some_and(|number| number.to_f64() > 0.0)
+}
+
+pub(super) fn cell(out: &mut Vec<u8>, value: &Value<'_>) -> io::Result<()> {
+    match value {
+        Value::Bool(truth) => write!(out, "{truth}")?,
+        Value::Text(bytes) => text(out, bytes),
+        Value::Number(number) => write!(out, "{number}")?,
+        Value::Time(time) => write!(out, "{time}")?,
+        Value::Measure(measure) => write!(out, "{}", measure.value())?,
+        // Keys may hold any separator that could go between them, so the cell is JSON.
+        Value::Ranking(_) => {
+            let mut json = Vec::new();
+            super::json::value(&mut json, value)?;
+            text(out, &json);
+        }
+        _ => {}
+    }
+    Ok(())
+}
+
+fn text(out: &mut Vec<u8>, text: &[u8]) {
+    for &byte in text {
+        match byte {
+            b'\\' => out.extend_from_slice(b"\\\\"),
+            b'\t' => out.extend_from_slice(b"\\t"),
+            b'\n' => out.extend_from_slice(b"\\n"),
+            b'\r' => out.extend_from_slice(b"\\r"),
+            _ => out.push(byte),
+        }
+    }
+}

@@ -1,0 +1,267 @@
+//! Runs one plan over its inputs: prints as it goes, refreshes on time, and saves at the end.
+
+use std::collections::HashSet;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, bail};
+use dipnet::prelude::Persist;
+use dipnet_query::{
+    Batch, Clock, ErrorKind, Executor, NoticeKind, Number, Plan, Question, Role, Sink, Time, Value,
+};
+
+use crate::args::{PlanArgs, ResultArgs};
+use crate::input::{self, Consumer, Input, Layout, ReadOptions};
+use crate::output::{self, Printer, Style, notice};
+use crate::saved::Destination;
+use crate::signals;
+
+/// How often a live run looks for something to tell the user before its end.
+const NOTICE_PERIOD: Duration = Duration::from_secs(2);
+
+/// A plan with its inputs.
+#[derive(Clone, Debug)]
+pub(crate) struct Job {
+    pub(crate) plan: Plan,
+    pub(crate) inputs: Vec<Input>,
+    pub(crate) read: ReadOptions,
+    pub(crate) threads: usize,
+    /// Whether records are used whole, so that all inputs need the same columns.
+    uses_whole_records: bool,
+}
+
+impl Job {
+    /// Plans `question` as the flags say, after `adjust` has had its say on the options.
+    pub(crate) fn new(
+        question: Question,
+        args: &PlanArgs,
+        inputs: Vec<Input>,
+        adjust: impl FnOnce(&mut dipnet_query::Options),
+    ) -> Result<Self> {
+        let (mut options, read) = args.options(&inputs)?;
+        adjust(&mut options);
+        let keys_on_record = args.keys.fields().is_empty() && !matches!(question, Question::Count);
+        let plan = Plan::new(question, &options)?;
+        let uses_whole_records = (plan.passes_records() || keys_on_record) && !args.keys.words;
+        Ok(Self {
+            plan,
+            inputs,
+            read,
+            threads: args.input.threads(),
+            uses_whole_records,
+        })
+    }
+
+    /// Starts the plan with a new executor.
+    pub(crate) fn start(&self, style: Style) -> Result<Run<'_>> {
+        Ok(self.start_with(Executor::new(&self.plan)?, style))
+    }
+
+    pub(crate) fn start_with(&self, executor: Executor, style: Style) -> Run<'_> {
+        let columns = self.plan.columns();
+        Run {
+            job: self,
+            executor,
+            output: Output {
+                printer: Printer::stdout(columns, style),
+                value_column: columns
+                    .iter()
+                    .position(|column| column.role() == Role::Value),
+                largest: None,
+            },
+            first: None,
+            name: String::new(),
+            refresh: None,
+            notices: Schedule::new(NOTICE_PERIOD),
+            said: HashSet::new(),
+        }
+    }
+}
+
+/// A job under way.
+pub(crate) struct Run<'a> {
+    job: &'a Job,
+    pub(crate) executor: Executor,
+    output: Output,
+    /// The first input that has a header or a record.
+    first: Option<Arc<Layout>>,
+    /// The present input's name.
+    name: String,
+    refresh: Option<Schedule>,
+    notices: Schedule,
+    said: HashSet<NoticeKind>,
+}
+
+impl Run<'_> {
+    /// Reads all the input, or as much as comes before a signal.
+    pub(crate) fn read(&mut self) -> Result<()> {
+        signals::catch()?;
+        let Job {
+            plan,
+            inputs,
+            read,
+            threads,
+            ..
+        } = self.job;
+        let tally = input::read(inputs, read, std::slice::from_ref(plan), *threads, self);
+        // What came before an error is still printed.
+        let flushed = self
+            .output
+            .printer
+            .flush()
+            .context("cannot write the output");
+        tally?.finish().and(flushed)
+    }
+
+    /// Reads, saves and prints, as `result` says.
+    pub(crate) fn complete(&mut self, result: &ResultArgs) -> Result<()> {
+        let destination = result
+            .save
+            .as_ref()
+            .map(|path| Destination::new(path, &self.job.inputs))
+            .transpose()?;
+        if let Some(destination) = &destination {
+            if destination.is_stdout() {
+                bail!("--save needs a file: the answer goes to standard output");
+            }
+            self.executor.keep_closed_windows();
+        }
+        self.refresh = result.every.map(Schedule::new);
+        self.read().map_err(|error| match &destination {
+            Some(destination) if output::is_closed_pipe(&error) => {
+                destination.not_reached("the output was closed before the input ended")
+            }
+            _ => error,
+        })?;
+        // Neither failure may cost the user the other's result.
+        let saved = destination.map(|destination| destination.write(&self.executor.to_bytes()));
+        let printed = print(&self.executor, &mut self.output);
+        saved.transpose().and(printed)
+    }
+
+    /// The largest value in any row that was printed for good.
+    pub(crate) fn largest(&self) -> Option<Number> {
+        self.output.largest
+    }
+}
+
+fn print(executor: &Executor, output: &mut Output) -> Result<()> {
+    executor.snapshot(output)?;
+    output.printer.finish().context("cannot write the output")?;
+    executor.notices().iter().for_each(notice);
+    Ok(())
+}
+
+impl Consumer for Run<'_> {
+    fn begin(&mut self, layout: &Arc<Layout>) -> Result<()> {
+        self.name = layout.input().to_string();
+        if !self.job.uses_whole_records || layout.is_empty() {
+            return Ok(());
+        }
+        match &self.first {
+            Some(first) if !layout.has_columns_of(first) => bail!(
+                "{} has other columns than {}, or has them in another order, so their whole records \
+                 don't go together",
+                layout.input(),
+                first.input()
+            ),
+            Some(_) => {}
+            None => {
+                if let Some(header) = layout.header().filter(|_| self.job.plan.passes_records()) {
+                    self.output.printer.set_header(header);
+                    self.executor.set_attachment(header.to_vec());
+                }
+                self.first = Some(layout.clone());
+            }
+        }
+        Ok(())
+    }
+
+    fn records(&mut self, batch: &mut Batch, buffer: &[u8]) -> Result<()> {
+        let Err(error) = self.executor.push(batch, buffer, &mut self.output) else {
+            return Ok(());
+        };
+
+        match error.kind() {
+            ErrorKind::Record => Err(error).context(self.name.clone()),
+            _ => Err(error.into()),
+        }
+    }
+
+    fn pause(&mut self, is_idle: bool) -> Result<()> {
+        if is_idle
+            && self.job.plan.clock() == Some(&Clock::Arrival)
+            && let Some(now) = Time::from_nanos(jiff::Timestamp::now().as_nanosecond())
+        {
+            self.executor.advance(now, &mut self.output)?;
+        }
+        self.output
+            .printer
+            .flush()
+            .context("cannot write the output")?;
+        let refreshes = self.refresh.as_mut().is_some_and(Schedule::is_due);
+        if refreshes {
+            self.output
+                .printer
+                .refresh(|printer| self.executor.snapshot(printer))?;
+        }
+        if (is_idle || refreshes) && self.notices.is_due() {
+            let notices = self.executor.notices();
+            notices
+                .iter()
+                .filter(|news| self.said.insert(news.kind()))
+                .for_each(notice);
+        }
+        Ok(())
+    }
+}
+
+/// The printer, and the largest value that has gone to it.
+struct Output {
+    printer: Printer,
+    value_column: Option<usize>,
+    largest: Option<Number>,
+}
+
+impl Sink for Output {
+    fn row(&mut self, row: &[Value<'_>]) -> std::io::Result<()> {
+        self.largest = self.largest.max(
+            self.value_column
+                .and_then(|column| output::number_of(&row[column])),
+        );
+        self.printer.row(row)
+    }
+
+    fn record(&mut self, record: &[u8]) -> std::io::Result<()> {
+        self.printer.record(record)
+    }
+}
+
+/// Something to do once in every period.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Schedule {
+    period: Duration,
+    last: Instant,
+}
+
+impl Schedule {
+    pub(crate) fn new(period: Duration) -> Self {
+        Self {
+            period,
+            last: Instant::now(),
+        }
+    }
+
+    /// Keeps to the beat, but does not catch up on beats that were missed.
+    pub(crate) fn is_due(&mut self) -> bool {
+        let Some(overdue) = self.last.elapsed().checked_sub(self.period) else {
+            return false;
+        };
+        self.last = if overdue < self.period {
+            self.last + self.period
+        } else {
+            Instant::now()
+        };
+        true
+    }
+}

@@ -1,0 +1,134 @@
+//! Damage and full disks give a clear error and exit 2, and nothing is lost.
+
+use std::io::Read;
+
+use crate::harness::{Folder, Ran, gzip, numbers, zstd};
+
+#[test]
+fn a_truncated_archive_is_an_error() {
+    let folder = Folder::new();
+    folder.pipe("count --save old", "a\n").prints("1");
+    let old = folder.read("old");
+    let text = numbers(0..60_000);
+    for archive in [gzip(&text), zstd(&text)] {
+        for len in [6, archive.len() / 2, archive.len() - 1] {
+            folder.write("cut", &archive[..len]);
+            assert_eq!(
+                folder
+                    .run("count --save old cut")
+                    .fails("archive is truncated")
+                    .text(),
+                ""
+            );
+            folder
+                .pipe("count", &archive[..len])
+                .fails("archive is truncated");
+        }
+    }
+    let mut damaged = gzip(&text);
+    let checksum = damaged.len() - 6;
+    damaged[checksum] ^= 1;
+    folder
+        .pipe("count", damaged)
+        .fails("gzip archive is damaged");
+    assert_eq!(folder.read("old"), old);
+}
+
+#[test]
+fn a_damaged_saved_file_is_an_error() {
+    let folder = Folder::new();
+    folder.pipe("top --save good", "a\nb\na\n").exits(0);
+    let good = folder.read("good");
+    for at in (0..good.len()).step_by(good.len() / 12) {
+        let mut flipped = good.clone();
+        flipped[at] ^= 0x10;
+        for bad in [&flipped, &good[..at]] {
+            folder.write("bad", bad);
+            assert_eq!(folder.run("show bad").fails("bad: ").text(), "");
+            folder.run("merge good bad -o good").fails("bad: ");
+        }
+    }
+    assert_eq!(folder.read("good"), good);
+}
+
+#[test]
+fn a_bad_destination_is_refused_before_reading() {
+    let folder = Folder::with("in", "a\n");
+    assert_eq!(
+        folder
+            .run("top --save nowhere/f in")
+            .fails("cannot save nowhere/f")
+            .text(),
+        ""
+    );
+    folder.run("top --save ./in in").fails("also an input");
+    assert_eq!(folder.read("in"), b"a\n");
+}
+
+/// A limit on the size of files makes a write fail part of the way, just as a full disk does.
+#[cfg(unix)]
+#[test]
+fn a_write_that_fails_leaves_the_old_file_whole() {
+    let folder = Folder::with("in", numbers(0..5_000));
+    folder.pipe("top --save old", "a\n").exits(0);
+    let old = folder.read("old");
+    let script = "ulimit -f 8 && exec \"$0\" top -n 1 --save old in";
+    let mut shell = std::process::Command::new("sh");
+    shell
+        .args(["-c", script, env!("CARGO_BIN_EXE_dipnet")])
+        .current_dir(folder.path(""));
+    assert_eq!(
+        Ran::new(script, shell.output().unwrap())
+            .fails("cannot save old")
+            .text(),
+        "1\t0\n"
+    );
+    assert_eq!(folder.read("old"), old);
+    assert_eq!(std::fs::read_dir(folder.path("")).unwrap().count(), 2);
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn output_to_a_full_disk_is_an_error() {
+    let folder = Folder::with("in", "a\n");
+    for line in ["top in", "uniq in"] {
+        let full = std::fs::File::options()
+            .write(true)
+            .open("/dev/full")
+            .unwrap();
+        Ran::new(line, folder.command(line).stdout(full).output().unwrap()).fails("No space left");
+    }
+}
+
+#[cfg(unix)]
+#[test]
+fn saving_keeps_links_and_permissions() {
+    use std::fs::{self, Permissions};
+    use std::os::unix::fs::{PermissionsExt, symlink};
+
+    let folder = Folder::with("real", "");
+    fs::set_permissions(folder.path("real"), Permissions::from_mode(0o600)).unwrap();
+    symlink("real", folder.path("link")).unwrap();
+    folder.pipe("count --save link", "a\n").prints("1");
+    folder.run("show real").prints("1");
+    assert_eq!(
+        fs::metadata(folder.path("real"))
+            .unwrap()
+            .permissions()
+            .mode()
+            & 0o777,
+        0o600
+    );
+}
+
+#[test]
+fn a_closed_pipe_is_silent() {
+    let folder = Folder::with("in", numbers(0..200_000));
+    for line in ["uniq in", "top -n 200000 in", "sample --rate 100% in"] {
+        let mut child = folder.command(line).spawn().unwrap();
+        child.stdout.take().unwrap().read_exact(&mut [0]).unwrap();
+        Ran::new(line, child.wait_with_output().unwrap())
+            .exits(0)
+            .quietly();
+    }
+}

@@ -1,0 +1,172 @@
+//! Peak memory, as Linux reports it for the real process.
+
+use std::io::{BufWriter, Write};
+use std::process::Stdio;
+use std::time::Duration;
+use std::{fs, io, thread};
+
+use crate::harness::{Folder, Ran, bounds};
+
+/// Runs with what `feed` writes as its input, and returns the run and its peak in MiB.
+fn measure(
+    folder: &Folder,
+    line: &str,
+    feed: impl FnOnce(&mut dyn Write) -> io::Result<()> + Send,
+) -> (Ran, f64) {
+    let mut child = folder.command(line).stdin(Stdio::piped()).spawn().unwrap();
+    let (stdin, status) = (
+        child.stdin.take().unwrap(),
+        format!("/proc/{}/status", child.id()),
+    );
+    // The kernel keeps the high-water mark, so a reading can miss only the last moment.
+    let peak_so_far = || -> Option<f64> {
+        let status = fs::read_to_string(&status).ok()?;
+        status
+            .split_once("VmHWM:")?
+            .1
+            .split_whitespace()
+            .next()?
+            .parse()
+            .ok()
+    };
+    thread::scope(|scope| {
+        scope.spawn(move || _ = feed(&mut BufWriter::new(stdin)));
+        let watcher = scope.spawn(|| {
+            let readings = std::iter::from_fn(peak_so_far)
+                .inspect(|_| thread::sleep(Duration::from_millis(1)));
+            readings.last().unwrap() / 1024.0
+        });
+        (
+            Ran::new(line, child.wait_with_output().unwrap()),
+            watcher.join().unwrap(),
+        )
+    })
+}
+
+/// Each key comes once, in one of 1,000 groups, and after every tenth comes one of three hot keys.
+fn holds_to_its_memory(keys: u64, threads: &[u32]) {
+    let folder = Folder::new();
+    let mut file = BufWriter::new(fs::File::create(folder.path("in")).unwrap());
+    for key in 0..keys {
+        writeln!(file, "user-{key:08} g{}", key % 1000).unwrap();
+        if key % 10 == 0 {
+            writeln!(
+                file,
+                "{} hot",
+                ["a", "a", "a", "a", "a", "b", "b", "b", "c", "c"][(key / 10 % 10) as usize]
+            )
+            .unwrap();
+        }
+    }
+    file.flush().unwrap();
+    let keys = keys as f64;
+    for threads in threads {
+        let run = |command: &str| {
+            let line = format!("{command} -f 1 --memory 16M --threads {threads} in");
+            let (ran, peak) = measure(&folder, &line, |_| Ok(()));
+            println!("{peak:.1} MiB on {keys} keys: {line}");
+            assert!(peak < 40.0, "{line} took {peak} MiB");
+            ran
+        };
+        let top = run("top --bounds");
+        assert_eq!(top.rows().len(), 10);
+        let hot = [("a", 0.05 * keys), ("b", 0.03 * keys), ("c", 0.02 * keys)];
+        for (rank, row) in top.rows().iter().enumerate() {
+            let (key, count) = hot.get(rank).copied().unwrap_or((row[1], 1.0));
+            assert!(
+                row[1] == key && bounds(row).contains(&count.round()),
+                "{row:?}"
+            );
+        }
+
+        let distinct = run("distinct --bounds");
+        assert!(
+            bounds(&distinct.rows()[0]).contains(&(keys + 3.0)),
+            "{distinct:?}"
+        );
+
+        // Each interval holds with 99% confidence, so about ten of a thousand may miss.
+        let grouped = run("distinct --by 2 --bounds");
+        let truth = |row: &[&str]| if row[1] == "hot" { 3.0 } else { keys / 1000.0 };
+        let misses = grouped
+            .rows()
+            .iter()
+            .filter(|row| !bounds(row).contains(&truth(row)))
+            .count();
+        println!("{misses} of 1001 intervals miss");
+        assert!(
+            grouped.rows().len() == 1001 && misses <= 22,
+            "{misses} intervals miss"
+        );
+
+        let uniq = run("uniq");
+        let mut passed = uniq.exits(0).text().lines();
+        assert!(
+            passed
+                .clone()
+                .filter(|line| line.starts_with("user"))
+                .is_sorted_by(|a, b| a < b)
+        );
+        assert_eq!(
+            passed.clone().filter(|line| line.ends_with("hot")).count(),
+            3
+        );
+        let dropped = keys + 3.0 - passed.by_ref().count() as f64;
+        println!("{dropped} new keys dropped: {}", uniq.stderr);
+        assert!(dropped < keys / 20.0);
+        if dropped > 0.0 {
+            uniq.says("drop");
+        }
+    }
+}
+
+#[test]
+fn a_million_keys_fit_in_16_mib() {
+    holds_to_its_memory(1_000_000, &[1, 2]);
+}
+
+#[test]
+#[ignore = "slow: reads 200 MB eight times"]
+fn ten_million_keys_fit_in_16_mib() {
+    holds_to_its_memory(10_000_000, &[1, 2]);
+}
+
+#[test]
+fn a_record_of_2_gib_is_refused_early() {
+    for (start, filler, cause) in [
+        (
+            "a,b\n1,\"",
+            "text, and more\n",
+            "line 2: the record is over 16 MiB long: a quote",
+        ),
+        (
+            "a,b\n1,2\n3,4\n5,\"",
+            "no line end,,,, ",
+            "line 4: the record is over 16 MiB long",
+        ),
+        ("\"", "x,y\n", "line 1: a quote is not closed"),
+    ] {
+        let mut mebibytes_taken = 0;
+        let (ran, peak) = measure(&Folder::new(), "top --csv -f 1", |stdin| {
+            stdin.write_all(start.as_bytes())?;
+            let mebibyte = filler.repeat((1 << 20) / filler.len());
+            (0..2048).try_for_each(|_| {
+                stdin
+                    .write_all(mebibyte.as_bytes())
+                    .map(|()| mebibytes_taken += 1)
+            })
+        });
+        println!("{peak:.1} MiB after {mebibytes_taken} MiB of input");
+        ran.fails(cause);
+        assert!(peak < 150.0 && mebibytes_taken < 40);
+    }
+}
+
+#[test]
+fn a_record_of_16_mib_is_read() {
+    let folder = Folder::with(
+        "in",
+        format!("a 1\nb {}\r\na 2\n", "x".repeat((16 << 20) - 2)),
+    );
+    folder.run("top -f 1 in").prints("2|a / 1|b");
+}

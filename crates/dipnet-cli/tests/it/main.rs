@@ -1,0 +1,13 @@
+//! Tests that run the real binary.
+
+mod commands;
+mod failures;
+mod forms;
+mod harness;
+#[cfg(target_os = "linux")]
+mod limits;
+#[cfg(unix)]
+mod live;
+mod public_data;
+#[cfg(unix)]
+mod terminal;

@@ -1,0 +1,130 @@
+//! Output to a pseudo-terminal.
+
+use std::fs::File;
+use std::io::{Read, Write};
+use std::process::{Child, Stdio};
+
+use rustix::pty::{OpenptFlags, grantpt, openpt, ptsname, unlockpt};
+use rustix::termios::{Winsize, tcsetwinsize};
+use unicode_width::UnicodeWidthStr;
+
+use crate::harness::{Folder, numbers};
+
+/// Starts a command whose output is a terminal `columns` wide, and returns that terminal's screen.
+fn start(folder: &Folder, line: &str, columns: u16) -> (Child, File) {
+    let screen = openpt(OpenptFlags::RDWR | OpenptFlags::NOCTTY).unwrap();
+    rustix::io::fcntl_setfd(&screen, rustix::io::FdFlags::CLOEXEC).unwrap();
+    grantpt(&screen).and_then(|()| unlockpt(&screen)).unwrap();
+    let name = ptsname(&screen, Vec::new()).unwrap().into_string().unwrap();
+    let terminal = File::options().write(true).open(name).unwrap();
+    tcsetwinsize(
+        &terminal,
+        Winsize {
+            ws_row: 10,
+            ws_col: columns,
+            ws_xpixel: 0,
+            ws_ypixel: 0,
+        },
+    )
+    .unwrap();
+    let mut command = folder.command(line);
+    command
+        .env("NO_COLOR", "1")
+        .env("TERM", "xterm")
+        .stdin(Stdio::piped())
+        .stdout(terminal);
+    (command.spawn().unwrap(), screen.into())
+}
+
+fn shown(line: &str, input: impl AsRef<[u8]>, columns: u16) -> String {
+    let folder = Folder::with("in", input);
+    let (mut child, mut screen) = start(&folder, &format!("{line} in"), columns);
+    let mut bytes = Vec::new();
+    // Linux reports the end of a terminal's output as an error.
+    _ = screen.read_to_end(&mut bytes);
+    assert!(child.wait().unwrap().success());
+    String::from_utf8(bytes).unwrap().replace("\r\n", "\n")
+}
+
+#[test]
+fn a_table_has_aligned_columns_and_bars() {
+    let input = format!(
+        "k,g\n{}{},y\n",
+        "日本,x\n".repeat(1200),
+        "abc,x\n".repeat(300)
+    );
+    let expected = "\
+count                        k        g
+1,200  ████████████████████  日本     x
+  300  █████                 abc      x
+    1  ▏                     (empty)  y
+";
+    assert_eq!(shown("top --csv -f k,g", input, 39), expected);
+    assert_eq!(shown("count", "a\n", 80), "1\n");
+    assert!(shown("distinct --memory 16K", numbers(0..20_000), 80).contains('±'));
+}
+
+#[test]
+fn keys_cannot_alter_the_terminal_or_shift_a_column() {
+    let keys = [
+        "\x1b[2J\x1b]0;title\x07",
+        "a\tb",
+        "a\nb",
+        "\r\x08",
+        "\u{9b}31m\u{202e}",
+        &"long/".repeat(50),
+        &"語".repeat(90),
+    ];
+    let input = keys.iter().fold("k,end\n".to_owned(), |input, key| {
+        input + &format!("\"{key}\",$\n")
+    });
+    for columns in [24, 60, 200] {
+        let table = shown("top --csv -f k,end", &input, columns);
+        let widths: Vec<_> = table
+            .lines()
+            .skip(1)
+            .map(|line| line.strip_suffix('$').unwrap().width())
+            .collect();
+        assert_eq!(widths, [widths[0]; 7], "{table}");
+        assert!(
+            table.lines().all(|line| line.width() <= columns.into()),
+            "{table}"
+        );
+    }
+    for command in [
+        "top --csv -f k",
+        "top --csv -f k --json",
+        "uniq --csv",
+        "sample -n 9 --csv",
+    ] {
+        let text = shown(command, &input, 80);
+        assert!(
+            !text.contains(|c: char| (c.is_control() && !"\n\t".contains(c)) || c == '\u{202e}'),
+            "{text:?}"
+        );
+    }
+    let refusal = Folder::with("in", "\x1b[2J\n").run("count --jsonl in");
+    assert!(!refusal.fails(r"\x1b[2J").stderr.contains('\x1b'));
+}
+
+#[test]
+fn every_redraws_in_place_within_the_screen() {
+    let folder = Folder::new();
+    let (mut child, mut screen) = start(&folder, "top -n 50 --every 20ms", 80);
+    let mut stdin = child.stdin.take().unwrap();
+    stdin.write_all(numbers(0..50).as_bytes()).unwrap();
+    // A heading, seven rows, and the line that counts the rest.
+    let redraw = "… and 43 more\r\n\x1b[J\x1b[?7h\r\x1b[9A";
+    let mut bytes = Vec::new();
+    while !String::from_utf8_lossy(&bytes).contains(redraw) {
+        assert!(bytes.len() < 100_000, "{}", String::from_utf8_lossy(&bytes));
+        let mut chunk = [0; 4096];
+        let len = screen.read(&mut chunk).unwrap();
+        bytes.extend(&chunk[..len]);
+    }
+    drop(stdin);
+    _ = screen.read_to_end(&mut bytes);
+    assert!(child.wait().unwrap().success());
+    let text = String::from_utf8(bytes).unwrap();
+    assert_eq!(text.rsplit_once("\x1b[J").unwrap().1.lines().count(), 51);
+}
