@@ -8,6 +8,7 @@ use crate::{
     clock::{Clock, ClockWire, clock_methods},
     impls::debug_by_accessors,
     ones::{Ones, OnesWire, PerSize},
+    packed::for_each_packed,
 };
 
 const KIND: Kind = Kind {
@@ -15,9 +16,6 @@ const KIND: Kind = Kind {
     version: 1,
     name: "Dgim",
 };
-
-/// The most bits that a batch takes in one step.
-const CHUNK: usize = 4096;
 
 /// How many ones were there in the last k ticks?
 ///
@@ -41,8 +39,9 @@ const CHUNK: usize = 4096;
 ///
 /// With r = `per_size` and n ones in the window, about r·log₂(n/r) + r buckets of 8 bytes: under
 /// 4 KiB for a billion ones at `epsilon` 0.1. A single one moves 2r buckets on average, and a
-/// weight of any size takes at most one pass over them. `update_batch` makes one such pass for
-/// thousands of bits. A query takes O(log n).
+/// weight of any size takes at most one pass over them. `update_batch` and
+/// [`update_words`](Self::update_words) make one such pass for thousands of bits.
+/// A query takes O(log n).
 ///
 /// # Source
 ///
@@ -93,6 +92,20 @@ impl Dgim {
         }
     }
 
+    /// Takes 64 bits from each of `words`, the least significant first, as `update` would. This is
+    /// the fastest path.
+    ///
+    /// ```
+    /// let mut ones = dipnet_window::Dgim::with_error(1000, 0.1)?;
+    /// ones.update_words(&[0b111, 1 << 63]);
+    /// assert_eq!((ones.now(), ones.count().value()), (128, 4));
+    /// assert_eq!(ones.count_last(1)?.value(), 1);
+    /// # Ok::<(), dipnet_window::Error>(())
+    /// ```
+    pub fn update_words(&mut self, words: &[u64]) {
+        self.take_packed(words, 64 * words.len() as u64);
+    }
+
     /// The ones in the window.
     #[inline]
     pub fn count(&self) -> Estimate<u64> {
@@ -136,28 +149,10 @@ impl Dgim {
         self.ones.since(start, self.per_size).to_estimate()
     }
 
-    /// Takes `len` bits, of which those at `places` are ones. A run of ones goes in at once if no
-    /// bucket can expire during it, and merges only put the oldest bucket's expiry off.
-    fn take_chunk(&mut self, len: usize, mut places: &[u16]) {
-        let before = self.now();
-        let tick_of = |place: u16| before.saturating_add(u64::from(place) + 1);
-        while let Some(&first) = places.first() {
-            self.advance_to(tick_of(first));
-            let oldest = self.ones.oldest_tick().unwrap_or(self.now());
-            let last_quiet = oldest.saturating_add(self.window() - 1);
-            // Looked at first, to spare short windows the search.
-            let run = match places.get(16) {
-                Some(&place) if tick_of(place) <= last_quiet => {
-                    places.partition_point(|&place| tick_of(place) <= last_quiet)
-                }
-                _ => 1,
-            };
-            self.ones.add_each(run as u64, self.per_size, |index| {
-                tick_of(places[index as usize])
-            });
-            places = &places[run..];
-        }
-        self.advance_to(before.saturating_add(len as u64));
+    /// Takes the first `len` bits of `words`, whose others are zero.
+    fn take_packed(&mut self, words: &[u64], len: u64) {
+        self.ones.add_packed(&self.clock, words, self.per_size);
+        self.advance_to(self.now().saturating_add(len));
     }
 
     fn to_wire(&self) -> Wire {
@@ -202,19 +197,7 @@ impl UpdateWeighted<bool> for Dgim {
 
 impl Extend<bool> for Dgim {
     fn extend<I: IntoIterator<Item = bool>>(&mut self, bits: I) {
-        let mut bits = bits.into_iter();
-        let mut places = [0; CHUNK];
-        loop {
-            // Every place is written and only those of ones are kept, so no branch reads a bit.
-            let (len, ones) = bits.by_ref().take(CHUNK).fold((0, 0), |(len, ones), bit| {
-                places[ones % CHUNK] = len as u16;
-                (len + 1, ones + usize::from(bit))
-            });
-            self.take_chunk(len, &places[..ones]);
-            if len < CHUNK {
-                return;
-            }
-        }
+        for_each_packed(bits, |words, len| self.take_packed(words, len));
     }
 }
 

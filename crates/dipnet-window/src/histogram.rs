@@ -63,6 +63,29 @@ impl<B> Histogram<B> {
         self.buckets.push_back((tick, bucket));
     }
 
+    #[inline]
+    pub(crate) fn pop_oldest(&mut self) -> Option<(u64, B)> {
+        self.buckets.pop_front()
+    }
+
+    /// Whether no bucket is stamped after `tick`.
+    pub(crate) fn ends_by(&self, tick: u64) -> bool {
+        self.buckets.back().is_none_or(|&(last, _)| last <= tick)
+    }
+
+    /// Adds the buckets of `other`, each after those here with the same tick.
+    pub(crate) fn interleave(&mut self, other: &Self)
+    where
+        B: Clone,
+    {
+        self.buckets.reserve_exact(other.len());
+        self.buckets.extend(other.buckets.iter().cloned());
+        // The stable sort finds the two runs, and only merges them.
+        self.buckets
+            .make_contiguous()
+            .sort_by_key(|&(tick, _)| tick);
+    }
+
     /// Removes the bucket that has `newer` buckets after it.
     #[inline]
     pub(crate) fn remove_before(&mut self, newer: usize) {

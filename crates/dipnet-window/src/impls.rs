@@ -15,9 +15,16 @@ macro_rules! debug_by_accessors {
 pub(crate) use debug_by_accessors;
 
 /// The ways to feed a type that has the fields `clock`, `seed` and `hasher`, and a method
-/// `take(tick, fingerprint)`.
+/// `take(tick, fingerprint)`. A second argument is a faster way to take fingerprints a tick apart.
 macro_rules! takes_hashed_items {
     ($summary:ident) => {
+        takes_hashed_items!($summary, |summary: &mut $summary, fingerprints: &[u64]| {
+            for &fingerprint in fingerprints {
+                summary.take(summary.clock.next(), fingerprint);
+            }
+        });
+    };
+    ($summary:ident, $take_batch:expr) => {
         impl $summary {
             /// Takes one occurrence of `item` at the given [tick](crate#time).
             #[inline]
@@ -50,9 +57,7 @@ macro_rules! takes_hashed_items {
                 use dipnet_hash::internal::{Backend, for_each_batch};
 
                 for_each_batch(self.hasher, Backend::current(), items, |fingerprints| {
-                    for &fingerprint in &*fingerprints {
-                        self.take(self.clock.next(), fingerprint);
-                    }
+                    ($take_batch)(self, fingerprints);
                 });
             }
         }

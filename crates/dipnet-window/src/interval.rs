@@ -25,12 +25,17 @@ impl Interval {
         self.lower.midpoint(self.upper)
     }
 
-    /// A count past `u64::MAX` gets an open upper end, and is never shown as exact.
     #[inline]
     pub(crate) fn to_estimate(self) -> Estimate<u64> {
+        self.to_estimate_at(self.middle())
+    }
+
+    /// A count past `u64::MAX` gets an open upper end, and is never shown as exact.
+    #[inline]
+    pub(crate) fn to_estimate_at(self, value: u128) -> Estimate<u64> {
         let most_lower = u64::MAX - u64::from(self.upper > u64::MAX.into());
         estimate::within(
-            saturate(self.middle()),
+            saturate(value),
             saturate(self.lower).min(most_lower),
             saturate(self.upper),
             Confidence::Certain,

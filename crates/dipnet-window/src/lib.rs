@@ -1,5 +1,20 @@
 //! Sliding windows: questions about the last N items, or the last T of time.
 //!
+//! | Question | Type |
+//! |---|---|
+//! | How many ones? | [`Dgim`]; exactly, [`ExactBits`] |
+//! | What is the sum? | [`SlidingSum`], [`BitwiseSum`] |
+//! | What are the mean and the deviation? | [`SlidingDeviation`]; the exact mean, [`SlidingMean`] |
+//! | How often has this key occurred? | [`KeyedDgim`]; in fixed memory, [`DgimCountMin`] |
+//! | Which keys are frequent, or unusual? | [`SlidingTop`] |
+//! | How many different keys? | [`SlidingDistinct`] |
+//! | What are the moments and the entropy? | [`SlidingMoments`]; of bits, [`DgimMoments`] |
+//! | Has this item occurred? | [`SlidingBloom`] |
+//! | Which items make a uniform sample? | [`SlidingSample`] |
+//! | What is the total if old items fade? | [`DecayedSum`], [`DecayedCounts`] |
+//!
+//! Only `SlidingDistinct` and `DecayedSum` merge.
+//!
 //! # Time
 //!
 //! Every summary here has a clock that counts `u64` ticks from 0. A window of N holds the ticks in
@@ -38,36 +53,51 @@
 extern crate alloc;
 
 pub mod baseline;
+mod bit_moments;
 mod bitwise_sum;
+mod bloom;
 mod clock;
 mod count_min;
 mod decay;
 mod deviation;
 mod dgim;
+mod distinct;
 mod exact_bits;
 mod exact_sum;
+mod fingerprint_map;
 mod histogram;
 mod impls;
 mod interval;
 mod key_map;
 mod keyed;
 mod mean;
+mod moments;
 mod ones;
+mod packed;
+mod panes;
 mod partials;
 mod sample;
 mod skyband;
 mod spread;
 mod sum;
 mod tally;
+mod top;
 
+pub use bit_moments::DgimMoments;
 pub use bitwise_sum::BitwiseSum;
+pub use bloom::SlidingBloom;
 pub use count_min::DgimCountMin;
 pub use decay::{DecayedCounts, DecayedSum};
 pub use deviation::SlidingDeviation;
 pub use dgim::Dgim;
+#[doc(no_inline)]
+pub use dipnet_counters::Trend;
+pub use distinct::SlidingDistinct;
 pub use exact_bits::ExactBits;
 pub use keyed::KeyedDgim;
 pub use mean::SlidingMean;
+pub use moments::SlidingMoments;
 pub use sample::SlidingSample;
 pub use sum::SlidingSum;
+pub use top::SlidingTop;
 dipnet_hash::internal::export_shared_items!();

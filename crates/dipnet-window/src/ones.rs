@@ -9,6 +9,7 @@ use crate::{
     clock::Clock,
     histogram::Histogram,
     interval::{Interval, MAX_SAVED_COUNT},
+    packed::OnesCursor,
 };
 
 /// The most buckets of one size: r.
@@ -121,7 +122,7 @@ impl Ones {
         self.ticks.since(start).len()
     }
 
-    pub(crate) fn oldest_tick(&self) -> Option<u64> {
+    fn oldest_tick(&self) -> Option<u64> {
         self.ticks.oldest().map(|&(tick, ())| tick)
     }
 
@@ -140,10 +141,16 @@ impl Ones {
         self.add_each(count, per_size, |_| tick);
     }
 
-    /// Adds `count` ones, at the ticks that `tick_of` gives for `0..count`. However many they are,
-    /// it takes at most one pass over the buckets.
+    /// Adds `count` ones, at the ticks that `tick_of` gives for `0..count`. It is asked in rising
+    /// order, and always for the last. However many they are, this takes at most one pass over the
+    /// buckets.
     #[inline]
-    pub(crate) fn add_each(&mut self, count: u64, per_size: PerSize, tick_of: impl Fn(u64) -> u64) {
+    pub(crate) fn add_each(
+        &mut self,
+        count: u64,
+        per_size: PerSize,
+        mut tick_of: impl FnMut(u64) -> u64,
+    ) {
         if count <= 16 {
             (0..count).for_each(|index| self.add_one(tick_of(index), per_size));
         } else {
@@ -167,7 +174,7 @@ impl Ones {
     }
 
     /// Every bucket of the new layout ends where an old one did, or on one of the new ones.
-    fn add_many(&mut self, count: u64, per_size: PerSize, tick_of: impl Fn(u64) -> u64) {
+    fn add_many(&mut self, count: u64, per_size: PerSize, mut tick_of: impl FnMut(u64) -> u64) {
         let before = self.total;
         self.total += u128::from(count);
         let mut old_ends = Layout::of(before, per_size).ends();
@@ -182,6 +189,30 @@ impl Ones {
         });
         for end in next_end.into_iter().chain(new_ends) {
             self.ticks.push(tick_of((end - before - 1) as u64), ());
+        }
+    }
+
+    /// Adds the ones of `words`, whose bits come a tick apart after the present tick of `clock`. A
+    /// run of them goes in at once if no bucket can expire during it, and merges only put the oldest
+    /// bucket's expiry off.
+    pub(crate) fn add_packed(&mut self, clock: &Clock, words: &[u64], per_size: PerSize) {
+        let (before, mut clock) = (clock.now(), *clock);
+        let tick_of = |place: u64| before.saturating_add(place + 1);
+        let mut cursor = OnesCursor::new(words);
+        while let Some(first) = cursor.peek() {
+            clock.advance_to(tick_of(first));
+            self.expire(clock.start(), per_size);
+            let oldest = self.oldest_tick().unwrap_or(clock.now());
+            let end = match oldest.saturating_add(clock.window() - 1) {
+                u64::MAX => u64::MAX,
+                last_quiet => last_quiet - before,
+            };
+            let mut taken = 0;
+            self.add_each(cursor.count_before(end), per_size, |index| {
+                let skipped = index - taken;
+                taken = index + 1;
+                tick_of(cursor.take_after(skipped))
+            });
         }
     }
 

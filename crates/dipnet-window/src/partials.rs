@@ -114,7 +114,7 @@ impl<P: Partial> Partials<P> {
 
     /// Whether no bucket has an item after `tick`.
     pub(crate) fn ends_by(&self, tick: u64) -> bool {
-        self.spans.since(tick).all(|&(last, _)| last == tick)
+        self.spans.ends_by(tick)
     }
 
     fn merge_neighbours(&mut self, share: f64) {

@@ -39,6 +39,18 @@ impl<B> Skyband<B> {
         self.size
     }
 
+    pub(crate) fn len(&self) -> usize {
+        self.items.len()
+    }
+
+    /// Adds the items of `other`, after which it is time to [`prune`](Self::prune).
+    pub(crate) fn interleave(&mut self, other: &Self)
+    where
+        B: Clone,
+    {
+        self.items.interleave(&other.items);
+    }
+
     #[inline]
     pub(crate) fn expire(&mut self, start: u64) {
         self.items.expire(start, drop);

@@ -116,18 +116,24 @@ proptest! {
     fn a_batch_equals_the_loop(
         window in prop_oneof![1..300_u64, 300..20_000_u64, Just(u64::MAX)],
         per_size in 2..13_usize,
-        start in prop_oneof![Just(0), Just(u64::MAX - 6000)],
+        start in prop_oneof![Just(0), Just(u64::MAX - 6000), Just(u64::MAX)],
         percent in 0..=100_u64,
         seed: u64,
     ) {
-        let draws = streams::uniform(100, seed).take(10_000);
+        let draws = streams::uniform(100, seed).take(if seed.is_multiple_of(16) { 70_001 } else { 10_000 });
         let bits: Vec<bool> = draws.map(|draw| draw <= percent).collect();
         let mut looped = Dgim::with_buckets(window, per_size).unwrap();
         looped.advance_to(start);
         let mut batched = looped.clone();
+        let mut packed = looped.clone();
         batched.update_batch(&bits);
+        let (whole, rest) = bits.as_chunks::<64>();
+        let word = |bits: &[bool; 64]| (0..64).map(|place| u64::from(bits[place]) << place).sum();
+        packed.update_words(&whole.iter().map(word).collect::<Vec<u64>>());
+        packed.update_batch(rest);
         bits.iter().for_each(|bit| looped.update(bit));
-        prop_assert_eq!(batched, looped);
+        prop_assert_eq!(&batched, &looped);
+        prop_assert_eq!(&packed, &looped);
     }
 
     #[test]
