@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail};
 use dipnet::prelude::Persist;
+use dipnet_query::internal::Plumbing;
 use dipnet_query::{
     Batch, Clock, ErrorKind, Executor, NoticeKind, Number, Plan, Question, Role, Sink, Time, Value,
 };

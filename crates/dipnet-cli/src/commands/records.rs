@@ -6,6 +6,7 @@ use std::path::PathBuf;
 use anyhow::{Context, Result, bail};
 use clap::{ArgGroup, Args};
 use dipnet::prelude::{Persist, Seed};
+use dipnet_query::internal::Plumbing;
 use dipnet_query::{Executor, Question, Value};
 
 use super::{Files, Outcome};

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use anyhow::{Context, Result, bail};
 use clap::Args;
 use dipnet::prelude::Persist;
+use dipnet_query::internal::Plumbing;
 use dipnet_query::{Ask, Executor, Role};
 
 use super::Outcome;
