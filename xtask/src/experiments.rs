@@ -2,16 +2,29 @@
 //! promise is false.
 
 mod findings;
+mod keys;
 mod plot;
+mod report;
 mod setup;
 mod suite;
+mod table;
+mod trials;
 
-use std::{fs, path::PathBuf};
+use std::{
+    fs,
+    io::{self, Write},
+    path::{Path, PathBuf},
+    time::Duration,
+};
 
 use anyhow::{Context, ensure};
 use indicatif::{ProgressBar, ProgressStyle};
 
-use self::{findings::Findings, setup::Setup};
+use self::{
+    findings::Findings,
+    keys::Keys,
+    setup::{Effort, Setup},
+};
 
 #[derive(clap::Args)]
 pub(crate) struct Arguments {
@@ -26,6 +39,15 @@ pub(crate) struct Arguments {
     /// The folder for the results
     #[arg(long, value_name = "FOLDER", default_value = "target/experiments")]
     out: PathBuf,
+    /// Use few seeds and short streams, which finds only large faults
+    #[arg(long, conflicts_with = "full")]
+    quick: bool,
+    /// Use at least 10,000 seeds wherever a failure rate is claimed
+    #[arg(long)]
+    full: bool,
+    /// Run the frequency and distinct experiments on your own keys, one on each line
+    #[arg(long, value_name = "FILE")]
+    input: Option<PathBuf>,
 }
 
 /// One question about a summary, and how to answer it.
@@ -33,7 +55,14 @@ struct Experiment {
     /// Begins with the family's name.
     name: &'static str,
     question: &'static str,
-    run: fn(&Setup) -> anyhow::Result<Findings>,
+    run: Run,
+}
+
+enum Run {
+    /// On streams that the experiment makes for itself.
+    Generated(fn(&Setup) -> anyhow::Result<Findings>),
+    /// On the user's keys if there are any, and otherwise on skewed ones.
+    OnKeys(fn(&Setup, &Keys) -> anyhow::Result<Findings>),
 }
 
 impl Experiment {
@@ -42,43 +71,109 @@ impl Experiment {
             .strip_prefix(name)
             .is_some_and(|rest| rest.is_empty() || rest.starts_with('-'))
     }
+
+    fn takes_keys(&self) -> bool {
+        matches!(self.run, Run::OnKeys(_))
+    }
 }
 
 pub(crate) fn run(arguments: Arguments) -> anyhow::Result<()> {
-    let chosen = choose(&arguments.names)?;
+    let chosen = choose(&arguments.names, arguments.input.is_some())?;
     if arguments.list {
         for experiment in chosen {
-            println!("{:28}{}", experiment.name, experiment.question);
+            let mark = if experiment.takes_keys() {
+                " (takes --input)"
+            } else {
+                ""
+            };
+            say(format_args!(
+                "{:25}{}{mark}",
+                experiment.name, experiment.question
+            ));
         }
         return Ok(());
     }
-    let out = &arguments.out;
-    fs::create_dir_all(out).with_context(|| format!("could not create {}", out.display()))?;
-    let setup = Setup::new(arguments.seed);
+    let effort = match (arguments.quick, arguments.full) {
+        (true, _) => Effort::Quick,
+        (_, true) => Effort::Full,
+        _ => Effort::Usual,
+    };
+    let setup = Setup {
+        seed: arguments.seed,
+        effort,
+    };
+    let keys = match &arguments.input {
+        Some(path) => {
+            Keys::read(path).with_context(|| format!("could not use {}", path.display()))?
+        }
+        None => Keys::zipf(1.1, &setup),
+    };
+    run_all(&chosen, &setup, &keys, &arguments.out)
+}
 
+fn choose(names: &[String], has_input: bool) -> anyhow::Result<Vec<&'static Experiment>> {
+    let can_run = |experiment: &&Experiment| !has_input || experiment.takes_keys();
+    for name in names {
+        let mut called = suite::ALL
+            .iter()
+            .filter(|experiment| experiment.is_called(name))
+            .peekable();
+        ensure!(
+            called.peek().is_some(),
+            "no experiment or family is called {name:?}; --list prints them"
+        );
+        ensure!(
+            called.any(|experiment| can_run(&experiment)),
+            "{name} makes its own streams and takes no --input"
+        );
+    }
+    let is_wanted = |experiment: &&Experiment| {
+        names.is_empty() || names.iter().any(|name| experiment.is_called(name))
+    };
+    Ok(suite::ALL
+        .iter()
+        .filter(can_run)
+        .filter(is_wanted)
+        .collect())
+}
+
+fn run_all(chosen: &[&Experiment], setup: &Setup, keys: &Keys, out: &Path) -> anyhow::Result<()> {
+    fs::create_dir_all(out).with_context(|| format!("could not create {}", out.display()))?;
+    let write = |file: &str, bytes: &[u8]| {
+        let path = out.join(file);
+        fs::write(&path, bytes).with_context(|| format!("could not write {}", path.display()))
+    };
     let style = ProgressStyle::with_template("{bar:30} {pos}/{len} {elapsed} {msg}")?;
     let progress = ProgressBar::new(chosen.len() as u64).with_style(style);
-    let mut broken = Vec::new();
-    for experiment in chosen {
+    progress.enable_steady_tick(Duration::from_secs(1));
+
+    let mut results = Vec::new();
+    for &experiment in chosen {
         let name = experiment.name;
         progress.set_message(name);
-        let findings = (experiment.run)(&setup).with_context(|| format!("{name} could not run"))?;
-        for (extension, bytes) in [
-            ("csv", findings.table.to_csv()?),
-            ("svg", findings.plot.to_svg()?.into_bytes()),
-        ] {
-            let path = out.join(format!("{name}.{extension}"));
-            fs::write(&path, bytes)
-                .with_context(|| format!("could not write {}", path.display()))?;
-        }
-        progress.suspend(|| println!("{name}\n{findings}"));
+        let findings = match experiment.run {
+            Run::Generated(run) => run(setup),
+            Run::OnKeys(run) => run(setup, keys),
+        };
+        let findings = findings.with_context(|| format!("{name} could not run"))?;
+        write(&format!("{name}.csv"), &findings.table.to_csv()?)?;
+        write(&format!("{name}.svg"), findings.plot.to_svg()?.as_bytes())?;
+        progress.suspend(|| say(format_args!("{name}\n{findings}")));
         progress.inc(1);
-        if !findings.all_hold() {
-            broken.push(name);
-        }
+        results.push((experiment, findings));
     }
     progress.finish_and_clear();
-    println!("Tables and plots are in {}", out.display());
+    write(
+        "index.html",
+        report::page(setup, keys, &results)?.as_bytes(),
+    )?;
+    say(format_args!(
+        "The report is {}",
+        out.join("index.html").display()
+    ));
+
+    let broken = results.iter().filter(|(_, findings)| !findings.all_hold());
+    let broken: Vec<&str> = broken.map(|(experiment, _)| experiment.name).collect();
     ensure!(
         broken.is_empty(),
         "a promise is broken in {}",
@@ -87,18 +182,10 @@ pub(crate) fn run(arguments: Arguments) -> anyhow::Result<()> {
     Ok(())
 }
 
-fn choose(names: &[String]) -> anyhow::Result<Vec<&'static Experiment>> {
-    for name in names {
-        let is_known = suite::ALL
-            .iter()
-            .any(|experiment| experiment.is_called(name));
-        ensure!(
-            is_known,
-            "no experiment or family is called {name:?}; --list prints them"
-        );
-    }
-    let is_wanted = |experiment: &&Experiment| {
-        names.is_empty() || names.iter().any(|name| experiment.is_called(name))
-    };
-    Ok(suite::ALL.iter().filter(is_wanted).collect())
+/// Prints a line. The files and the exit status are the result, so a closed pipe stops nothing.
+fn say(line: std::fmt::Arguments<'_>) {
+    let _ = writeln!(io::stdout(), "{line}");
 }
+
+#[cfg(test)]
+mod tests;

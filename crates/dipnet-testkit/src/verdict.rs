@@ -30,19 +30,23 @@ pub fn assert_coverage(confidence: f64, held: impl IntoIterator<Item = bool>) {
     );
 }
 
+/// Pearson's χ² statistic.
+pub fn pearson(observed: &[u64], expected: &[f64]) -> f64 {
+    assert_eq!(observed.len(), expected.len());
+    let cells = observed.iter().zip(expected);
+    cells
+        .map(|(&seen, expected)| (seen as f64 - expected).powi(2) / expected)
+        .sum()
+}
+
 /// Whether counts of independent draws fit the `expected` counts, by Pearson's test. Each expected
 /// count should be at least 10.
 pub fn fits_distribution(observed: &[u64], expected: &[f64]) -> bool {
-    assert_eq!(observed.len(), expected.len());
-    let pearson: f64 = observed
-        .iter()
-        .zip(expected)
-        .map(|(&seen, expected)| (seen as f64 - expected).powi(2) / expected)
-        .sum();
     // Wilson and Hilferty: the cube root of chi-squared over its degrees of freedom is near normal.
     let freedom = observed.len() as f64 - 1.0;
     let variance = 2.0 / (9.0 * freedom);
-    let deviations = (libm::cbrt(pearson / freedom) - (1.0 - variance)) / variance.sqrt();
+    let deviations =
+        (libm::cbrt(pearson(observed, expected) / freedom) - (1.0 - variance)) / variance.sqrt();
     libm::erfc(deviations / std::f64::consts::SQRT_2) / 2.0 > FALSE_ALARM
 }
 

@@ -1,6 +1,11 @@
 use std::fmt;
 
-use super::plot::Plot;
+use dipnet_testkit::verdict::fits_rate;
+
+use super::{
+    plot::Plot,
+    table::{Table, percent},
+};
 
 /// What an experiment found.
 pub(super) struct Findings {
@@ -10,6 +15,15 @@ pub(super) struct Findings {
 }
 
 impl Findings {
+    /// Findings whose table is the plot's points.
+    pub(super) fn plotted(plot: Plot, claims: Vec<Claim>) -> Self {
+        Self {
+            table: plot.to_table(),
+            plot,
+            claims,
+        }
+    }
+
     pub(super) fn all_hold(&self) -> bool {
         self.claims
             .iter()
@@ -31,9 +45,9 @@ impl fmt::Display for Findings {
 
 /// A promise beside its measurement.
 pub(super) struct Claim {
-    promised: String,
-    measured: String,
-    verdict: Verdict,
+    pub(super) promised: String,
+    pub(super) measured: String,
+    pub(super) verdict: Verdict,
 }
 
 impl Claim {
@@ -54,6 +68,54 @@ impl Claim {
         }
     }
 
+    /// A promise that each of some independent trials fails with probability at most `rate`.
+    pub(super) fn rate(
+        promised: impl Into<String>,
+        rate: f64,
+        failed: impl IntoIterator<Item = bool>,
+    ) -> Self {
+        let (trials, failures) = failed
+            .into_iter()
+            .fold((0, 0), |(trials, failures), failed| {
+                (trials + 1, failures + u64::from(failed))
+            });
+        let share = percent(failures as f64 / trials as f64);
+        let measured = if rate == 0.0 {
+            format!("{failures} exceptions in {trials}")
+        } else {
+            format!("{failures} of {trials} ({share})")
+        };
+        Self::tested(
+            promised,
+            measured,
+            trials > 0 && fits_rate(failures, trials, rate),
+        )
+    }
+
+    /// A promise without exceptions.
+    pub(super) fn always(
+        promised: impl Into<String>,
+        held: impl IntoIterator<Item = bool>,
+    ) -> Self {
+        Self::rate(promised, 0.0, held.into_iter().map(|held| !held))
+    }
+
+    /// One promise that was tested at several points. It shows the first point that breaks it, or
+    /// else the last.
+    pub(super) fn all(points: impl IntoIterator<Item = Self>) -> Self {
+        let mut points: Vec<Self> = points.into_iter().collect();
+        let count = points.len();
+        let broken = points
+            .iter()
+            .position(|point| point.verdict == Verdict::Broken);
+        let index = broken.unwrap_or(count - 1);
+        let shown = points.swap_remove(index);
+        Self {
+            measured: format!("{}, at point {} of {count}", shown.measured, index + 1),
+            ..shown
+        }
+    }
+
     /// A figure that is worth knowing, and that nothing promises.
     pub(super) fn observed(subject: impl Into<String>, measured: impl Into<String>) -> Self {
         Self {
@@ -65,45 +127,18 @@ impl Claim {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Verdict {
+pub(super) enum Verdict {
     Holds,
     Broken,
     Observed,
 }
 
 impl Verdict {
-    fn word(self) -> &'static str {
+    pub(super) fn word(self) -> &'static str {
         match self {
             Self::Holds => "holds",
             Self::Broken => "BROKEN",
             Self::Observed => "seen",
         }
-    }
-}
-
-/// The numbers behind a plot.
-pub(super) struct Table {
-    header: &'static [&'static str],
-    rows: Vec<Vec<String>>,
-}
-
-impl Table {
-    pub(super) fn new(header: &'static [&'static str]) -> Self {
-        Self {
-            header,
-            rows: Vec::new(),
-        }
-    }
-
-    pub(super) fn push(&mut self, row: &[&dyn fmt::Display]) {
-        self.rows
-            .push(row.iter().map(ToString::to_string).collect());
-    }
-
-    pub(super) fn to_csv(&self) -> anyhow::Result<Vec<u8>> {
-        let mut csv = csv::Writer::from_writer(Vec::new());
-        csv.write_record(self.header)?;
-        self.rows.iter().try_for_each(|row| csv.write_record(row))?;
-        Ok(csv.into_inner()?)
     }
 }

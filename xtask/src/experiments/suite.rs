@@ -1,8 +1,76 @@
 //! One module for each experiment.
 
+mod bloom_bits;
+mod bloom_hashes;
+mod count_min_conservative;
+mod count_min_depth;
+mod count_min_ranges;
+mod count_min_skew;
 mod count_min_uniform;
+mod count_min_width;
+mod count_sketch_deletions;
+mod count_sketch_skew;
+mod distinct_error;
+mod distinct_memory;
+mod distinct_overlap;
+mod hash_collisions;
+mod hash_independence;
+mod heavy_hitters_error;
+mod heavy_hitters_top;
+mod moments_ams;
+mod moments_entropy;
+mod moments_f2;
+mod quantiles_tails;
+mod sampling_duplicates;
+mod sampling_priority;
+mod sampling_reservoir;
 
 use super::Experiment;
 
 /// Every experiment, in the order of the report.
-pub(super) const ALL: &[Experiment] = &[count_min_uniform::EXPERIMENT];
+pub(super) const ALL: &[Experiment] = &[
+    hash_collisions::EXPERIMENT,
+    hash_independence::EXPERIMENT,
+    count_min_uniform::EXPERIMENT,
+    count_min_width::EXPERIMENT,
+    count_min_depth::EXPERIMENT,
+    count_min_skew::EXPERIMENT,
+    count_min_conservative::EXPERIMENT,
+    count_min_ranges::EXPERIMENT,
+    count_sketch_skew::EXPERIMENT,
+    count_sketch_deletions::EXPERIMENT,
+    heavy_hitters_error::EXPERIMENT,
+    heavy_hitters_top::EXPERIMENT,
+    distinct_error::EXPERIMENT,
+    distinct_memory::EXPERIMENT,
+    distinct_overlap::EXPERIMENT,
+    moments_ams::EXPERIMENT,
+    moments_f2::EXPERIMENT,
+    moments_entropy::EXPERIMENT,
+    quantiles_tails::EXPERIMENT,
+    sampling_reservoir::EXPERIMENT,
+    sampling_duplicates::EXPERIMENT,
+    sampling_priority::EXPERIMENT,
+    bloom_hashes::EXPERIMENT,
+    bloom_bits::EXPERIMENT,
+];
+
+/// What nearly every experiment uses.
+mod kit {
+    pub(super) use anyhow::{Context, Result};
+    pub(super) use dipnet::{Estimate, prelude::*};
+    pub(super) use dipnet_testkit::{oracle, streams};
+
+    pub(super) use crate::experiments::{
+        Experiment, Run,
+        findings::{Claim, Findings},
+        keys::Keys,
+        plot::{Axis, Plot},
+        setup::Setup,
+        table::{Table, percent, push_row, rounded},
+        trials::{
+            Trial, answers_to, averages, coverage, largest, mean, one_from_each, quantile,
+            typical_error, worst_coverage,
+        },
+    };
+}

@@ -1,17 +1,11 @@
-use dipnet::{linear::CountMin, prelude::*};
-use dipnet_testkit::{oracle, streams};
+use dipnet::linear::CountMin;
 
-use crate::experiments::{
-    Experiment,
-    findings::{Claim, Findings, Table},
-    plot::Plot,
-    setup::Setup,
-};
+use super::kit::*;
 
 pub(super) const EXPERIMENT: Experiment = Experiment {
     name: "count-min-uniform",
     question: "How far off is Count-Min when 1,000 items share 272 columns?",
-    run,
+    run: Run::Generated(run),
 };
 
 const DRAWS: usize = 1_000_000;
@@ -19,123 +13,77 @@ const ITEMS: u64 = 1000;
 const EPSILON: f64 = 0.01;
 const DEPTH: usize = 25;
 
-struct Answer {
-    item: u64,
-    truth: u64,
-    estimate: u64,
-}
-
-fn run(setup: &Setup) -> anyhow::Result<Findings> {
-    let stream: Vec<u64> = streams::uniform(ITEMS, setup.stream_seed())
-        .take(DRAWS)
-        .collect();
+fn run(setup: &Setup) -> Result<Findings> {
+    let stream: Vec<u64> = streams::uniform(ITEMS, setup.seed).take(DRAWS).collect();
     let width = (std::f64::consts::E / EPSILON).ceil() as usize;
     let mut sketch = CountMin::with_shape(width, DEPTH, setup.seed())?;
     sketch.update_batch(&stream);
-    let answers: Vec<Answer> = oracle::counts(stream)
-        .into_iter()
-        .map(|(item, truth)| Answer {
-            item,
-            truth,
-            estimate: sketch.frequency(&item).value(),
-        })
-        .collect();
-
-    let mut table = Table::new(&["item", "true", "estimate"]);
-    answers
-        .iter()
-        .for_each(|answer| table.push(&[&answer.item, &answer.truth, &answer.estimate]));
 
     let allowed = EPSILON * DRAWS as f64;
-    let by_item = |frequency: &dyn Fn(&Answer) -> f64| -> Vec<_> {
-        answers
-            .iter()
-            .map(|answer| (answer.item as f64, frequency(answer)))
-            .collect()
-    };
+    let bound = format!("Bound: true frequency + εm, with εm = {allowed}");
     let title =
         format!("Count-Min, {width} × {DEPTH}, on a million uniform draws from {ITEMS} items");
-    let plot = Plot::new(title, "Item", "Frequency (occurrences)")
-        .dots(
-            "Reported frequency",
-            by_item(&|answer| answer.estimate as f64),
-        )
-        .dots(
+    let mut plot = Plot::new(
+        title,
+        Axis::linear("Item"),
+        Axis::linear("Frequency (occurrences)"),
+    );
+    let mut table = Table::new(&["item", "true", "estimate"]);
+    let mut excesses = Vec::new();
+    for (item, truth) in oracle::counts(stream) {
+        let estimate = sketch.frequency(&item).value();
+        push_row!(table, item, truth, estimate);
+        plot.dot("Reported frequency", item as f64, estimate as f64);
+        plot.dot(
             "True frequency (hides the exact reports)",
-            by_item(&|answer| answer.truth as f64),
-        )
-        .bound(
-            format!("Bound: true frequency + εm, with εm = {allowed}"),
-            by_item(&|answer| answer.truth as f64 + allowed),
+            item as f64,
+            truth as f64,
         );
+        plot.bound(&bound, item as f64, truth as f64 + allowed);
+        excesses.push(estimate as f64 - truth as f64);
+    }
     Ok(Findings {
         table,
         plot,
-        claims: judge(&answers, allowed),
+        claims: judge(&excesses, allowed),
     })
 }
 
 /// Some item is over `allowed` by chance in at most `ITEMS`·e^−`DEPTH` = 1.4e-8 of runs.
-fn judge(answers: &[Answer], allowed: f64) -> Vec<Claim> {
-    let excesses: Vec<f64> = answers
-        .iter()
-        .map(|answer| answer.estimate as f64 - answer.truth as f64)
-        .collect();
-    let count = |is_counted: fn(f64) -> bool| {
-        excesses
-            .iter()
-            .filter(|&&excess| is_counted(excess))
-            .count()
-    };
-    let (under, exact) = (count(|excess| excess < 0.0), count(|excess| excess == 0.0));
-    let largest = excesses.iter().copied().fold(0.0, f64::max);
-    let items = answers.len() as f64;
+fn judge(excesses: &[f64], allowed: f64) -> Vec<Claim> {
+    let excesses = || excesses.iter().copied();
+    let worst = largest(excesses());
     vec![
-        Claim::tested(
+        Claim::always(
             "No estimate is under the truth",
-            format!("{under} are"),
-            under == 0,
+            excesses().map(|excess| excess >= 0.0),
         ),
         Claim::tested(
             format!("No estimate is more than εm = {allowed} over"),
-            format!("the largest overestimate is {largest}"),
-            largest <= allowed,
+            format!("the largest overestimate is {worst}"),
+            worst <= allowed,
         ),
         Claim::observed(
             "Exact items",
-            format!("{:.1}%", 100.0 * exact as f64 / items),
+            percent(mean(excesses().map(|excess| f64::from(excess == 0.0)))),
         ),
-        Claim::observed(
-            "Mean overestimate",
-            format!("{:.1}", excesses.iter().sum::<f64>() / items),
-        ),
+        Claim::observed("Mean overestimate", format!("{:.1}", mean(excesses()))),
     ]
 }
 
 #[cfg(test)]
 mod tests {
-    use super::*;
+    use crate::experiments::findings::Verdict;
 
     #[test]
     fn an_estimate_on_either_side_of_the_bound_fails() {
-        let holds = |estimate| {
-            let claims = judge(
-                &[Answer {
-                    item: 1,
-                    truth: 1000,
-                    estimate,
-                }],
-                10_000.0,
-            );
-            Findings {
-                table: Table::new(&[]),
-                plot: Plot::new("", "", ""),
-                claims,
-            }
-            .all_hold()
+        let holds = |excess| {
+            super::judge(&[excess], 10_000.0)
+                .iter()
+                .all(|claim| claim.verdict != Verdict::Broken)
         };
         assert_eq!(
-            [999, 1000, 11_000, 11_001].map(holds),
+            [-1.0, 0.0, 10_000.0, 10_001.0].map(holds),
             [false, true, true, false]
         );
     }
