@@ -13,6 +13,12 @@
 
 #![no_std]
 
+#[cfg(feature = "parallel")]
+extern crate alloc;
+
+#[cfg(feature = "parallel")]
+pub mod parallel;
+
 pub use dipnet_core::{
     CashRegister, Confidence, Error, ErrorKind, Estimate, GeneralTurnstile, Key, MemorySize, Merge,
     Persist, Ranked, RealWeights, StreamModel, StrictTurnstile, Update, UpdateWeighted,
@@ -20,9 +26,9 @@ pub use dipnet_core::{
 pub use dipnet_hash::{Fingerprinter, Item, Seed, prelude};
 
 // The families.
+pub use dipnet_counters as counters;
 pub use dipnet_distinct as distinct;
 pub use dipnet_filters as filters;
-pub use dipnet_counters as counters;
 pub use dipnet_hash as hash;
 pub use dipnet_linear as linear;
 pub use dipnet_quantiles as quantiles;
