@@ -3,8 +3,9 @@
 mod count_min;
 mod count_sketch;
 mod counters;
-mod filters;
 mod distinct;
+mod filters;
+mod parallel;
 mod quantiles;
 mod sampling;
 
@@ -20,5 +21,6 @@ pub fn all_cases() -> Vec<Case> {
     cases.extend(counters::cases());
     cases.extend(quantiles::cases());
     cases.extend(sampling::cases());
+    cases.extend(parallel::cases());
     cases
 }

@@ -7,7 +7,10 @@ use super::{
     *,
 };
 
-const QUICK: Setup = Setup { seed: 7, effort: Effort::Quick };
+const QUICK: Setup = Setup {
+    seed: 7,
+    effort: Effort::Quick,
+};
 const TRUTH: u64 = 5000;
 
 /// Real answers, which the tests then spoil.
@@ -17,7 +20,9 @@ fn honest_trials() -> Vec<Trial> {
         sketch.extend(0..TRUTH);
         Ok(sketch.distinct())
     };
-    QUICK.over_seeds(10_000, |seed| Ok(Trial::new(answer(seed)?, TRUTH))).unwrap()
+    QUICK
+        .over_seeds(10_000, |seed| Ok(Trial::new(answer(seed)?, TRUTH)))
+        .unwrap()
 }
 
 fn narrowed(trial: &Trial) -> Trial {
@@ -32,10 +37,16 @@ fn narrowed(trial: &Trial) -> Trial {
 fn a_biased_estimator_is_caught() {
     let trials = honest_trials();
     let verdict = |factor: f64| {
-        let ratios: Vec<f64> = trials.iter().map(|trial| factor * trial.value / trial.truth).collect();
+        let ratios: Vec<f64> = trials
+            .iter()
+            .map(|trial| factor * trial.value / trial.truth)
+            .collect();
         averages("unbiased", &ratios, 0.995..=1.005).verdict
     };
-    assert_eq!([1.0, 0.97, 1.03].map(verdict), [Verdict::Holds, Verdict::Broken, Verdict::Broken]);
+    assert_eq!(
+        [1.0, 0.97, 1.03].map(verdict),
+        [Verdict::Holds, Verdict::Broken, Verdict::Broken]
+    );
 }
 
 #[test]
@@ -45,8 +56,14 @@ fn an_interval_that_is_too_narrow_is_caught() {
     let narrow: Vec<Trial> = trials.iter().map(narrowed).collect();
     assert_eq!(coverage("narrow", &narrow).verdict, Verdict::Broken);
 
-    let one_of_three: Vec<_> = trials.iter().map(|trial| vec![*trial, narrowed(trial), *trial]).collect();
-    assert_eq!(worst_coverage("one", &one_of_three).verdict, Verdict::Broken);
+    let one_of_three: Vec<_> = trials
+        .iter()
+        .map(|trial| vec![*trial, narrowed(trial), *trial])
+        .collect();
+    assert_eq!(
+        worst_coverage("one", &one_of_three).verdict,
+        Verdict::Broken
+    );
     let points = [&trials, &narrow, &trials].map(|trials| coverage("one", trials));
     assert_eq!(Claim::all(points).verdict, Verdict::Broken);
 }
@@ -54,7 +71,11 @@ fn an_interval_that_is_too_narrow_is_caught() {
 #[test]
 fn one_miss_breaks_a_certain_interval_and_no_trials_prove_nothing() {
     let mut trials = honest_trials();
-    trials[0] = Trial { truth: -1.0, confidence: 1.0, ..trials[0] };
+    trials[0] = Trial {
+        truth: -1.0,
+        confidence: 1.0,
+        ..trials[0]
+    };
     assert_eq!(coverage("certain", &trials).verdict, Verdict::Broken);
     assert_eq!(coverage("empty", &[]).verdict, Verdict::Broken);
 }
@@ -80,18 +101,33 @@ fn a_broken_promise_fails_the_run_and_is_still_reported() {
 
 #[test]
 fn the_files_depend_on_the_seed_and_not_on_the_threads() {
-    let chosen = choose(&["count-min-width", "heavy-hitters", "sampling-priority"].map(String::from), false).unwrap();
+    let chosen = choose(
+        &["count-min-width", "heavy-hitters", "sampling-priority"].map(String::from),
+        false,
+    )
+    .unwrap();
     let files = |threads, seed| -> Vec<Vec<u8>> {
         let out = tempfile::tempdir().unwrap();
         let setup = Setup { seed, ..QUICK };
-        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
-        pool.install(|| run_all(&chosen, &setup, &Keys::zipf(1.1, &setup), out.path())).unwrap();
-        let read = |experiment: &&Experiment| fs::read(out.path().join(format!("{}.csv", experiment.name))).unwrap();
+        let pool = rayon::ThreadPoolBuilder::new()
+            .num_threads(threads)
+            .build()
+            .unwrap();
+        pool.install(|| run_all(&chosen, &setup, &Keys::zipf(1.1, &setup), out.path()))
+            .unwrap();
+        let read = |experiment: &&Experiment| {
+            fs::read(out.path().join(format!("{}.csv", experiment.name))).unwrap()
+        };
         chosen.iter().map(read).collect()
     };
     let alone = files(1, 7);
     assert_eq!(alone, files(5, 7));
-    assert!(alone.iter().zip(files(2, 8)).all(|(seven, eight)| *seven != eight));
+    assert!(
+        alone
+            .iter()
+            .zip(files(2, 8))
+            .all(|(seven, eight)| *seven != eight)
+    );
 }
 
 #[test]
@@ -114,17 +150,37 @@ fn keys_from_the_user_stay_text() {
     let csv = read("heavy-hitters-top.csv");
     let rows = csv::Reader::from_reader(csv.as_bytes()).into_records();
     let keys: Vec<String> = rows.map(|row| row.unwrap()[0].into()).collect();
-    assert_eq!(keys, ["\\u{1b}[2J&amp;", "\"a\",b", "<script>alert(1)</script>", "'=1+1", "\\xff]]>"]);
+    assert_eq!(
+        keys,
+        [
+            "\\u{1b}[2J&amp;",
+            "\"a\",b",
+            "<script>alert(1)</script>",
+            "'=1+1",
+            "\\xff]]>"
+        ]
+    );
 }
 
 #[test]
 fn a_file_of_keys_reads_alike_however_it_was_saved() {
-    let utf_16: Vec<u8> = "\u{feff}é\r\nb\r\né".encode_utf16().flat_map(u16::to_le_bytes).collect();
-    for saved in ["é\nb\né\n".as_bytes(), "\u{feff}é\r\n\r\nb\ré".as_bytes(), &utf_16] {
+    let utf_16: Vec<u8> = "\u{feff}é\r\nb\r\né"
+        .encode_utf16()
+        .flat_map(u16::to_le_bytes)
+        .collect();
+    for saved in [
+        "é\nb\né\n".as_bytes(),
+        "\u{feff}é\r\n\r\nb\ré".as_bytes(),
+        &utf_16,
+    ] {
         let keys = Keys::parse(String::new(), saved).unwrap();
         assert_eq!(keys.ranked, [("é".into(), 2), ("b".into(), 1)]);
     }
-    for (saved, cause) in [(&b"\n\n"[..], "no keys"), (b"a\0b\0", "UTF-16"), (b"\x1f\x8b\x08", "compressed")] {
+    for (saved, cause) in [
+        (&b"\n\n"[..], "no keys"),
+        (b"a\0b\0", "UTF-16"),
+        (b"\x1f\x8b\x08", "compressed"),
+    ] {
         let error = Keys::parse(String::new(), saved).err().unwrap();
         assert!(error.to_string().contains(cause), "{error}");
     }
@@ -133,10 +189,28 @@ fn a_file_of_keys_reads_alike_however_it_was_saved() {
 #[test]
 fn names_choose_experiments_or_families() {
     let names = |name: &str, has_input| {
-        choose(&[name.into()], has_input).map(|chosen| chosen.iter().map(|experiment| experiment.name).collect::<Vec<_>>())
+        choose(&[name.into()], has_input).map(|chosen| {
+            chosen
+                .iter()
+                .map(|experiment| experiment.name)
+                .collect::<Vec<_>>()
+        })
     };
-    assert_eq!(names("bloom", false).unwrap(), ["bloom-hashes", "bloom-bits"]);
+    assert_eq!(
+        names("bloom", false).unwrap(),
+        ["bloom-hashes", "bloom-bits"]
+    );
     assert_eq!(names("distinct", true).unwrap(), ["distinct-memory"]);
-    assert!(names("blo", false).unwrap_err().to_string().contains("--list"));
-    assert!(names("bloom", true).unwrap_err().to_string().contains("takes no --input"));
+    assert!(
+        names("blo", false)
+            .unwrap_err()
+            .to_string()
+            .contains("--list")
+    );
+    assert!(
+        names("bloom", true)
+            .unwrap_err()
+            .to_string()
+            .contains("takes no --input")
+    );
 }

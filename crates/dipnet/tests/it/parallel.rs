@@ -39,7 +39,13 @@ fn text_is_summarised_from_a_slice_or_an_iterator() {
     let new = |_| HyperLogLog::with_precision(10, Seed::DEFAULT);
     let lines: Vec<&str> = text.lines().collect();
     assert_eq!(summarise(&lines, new).unwrap().distinct().value(), 2);
-    assert_eq!(summarise_iter(text.par_lines(), new).unwrap().distinct().value(), 2);
+    assert_eq!(
+        summarise_iter(text.par_lines(), new)
+            .unwrap()
+            .distinct()
+            .value(),
+        2
+    );
 }
 
 #[test]
@@ -48,7 +54,9 @@ fn a_slice_gives_the_same_bytes_on_any_number_of_threads() {
     let run = |threads| {
         on_threads(threads, || {
             let top = summarise(&keys, |_| SpaceSaving::<u64>::with_capacity(100));
-            let sample = summarise(&keys, |part| Reservoir::<u64>::new(50, Seed::DEFAULT.derive(part)));
+            let sample = summarise(&keys, |part| {
+                Reservoir::<u64>::new(50, Seed::DEFAULT.derive(part))
+            });
             (top.unwrap(), sample.unwrap())
         })
     };
@@ -70,7 +78,10 @@ fn a_sample_is_uniform_over_the_parts_and_within_them() {
     let positions: Vec<u64> = (0..LEN).collect();
     let mut observed = [0; 64];
     for seed in 0..100 {
-        let sample = summarise(&positions, |part| Reservoir::<u64>::new(64, Seed::new(seed).derive(part))).unwrap();
+        let sample = summarise(&positions, |part| {
+            Reservoir::<u64>::new(64, Seed::new(seed).derive(part))
+        })
+        .unwrap();
         assert_eq!(sample.total(), LEN);
         for position in sample.sample() {
             observed[(position * 64 / LEN) as usize] += 1;
