@@ -31,6 +31,8 @@ pub use dipnet_distinct as distinct;
 pub use dipnet_filters as filters;
 pub use dipnet_hash as hash;
 pub use dipnet_linear as linear;
+#[cfg(feature = "matrix")]
+pub use dipnet_matrix as matrix;
 pub use dipnet_quantiles as quantiles;
 pub use dipnet_sampling as sampling;
 pub use dipnet_window as window;
