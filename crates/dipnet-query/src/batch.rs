@@ -134,7 +134,29 @@ impl Records {
 /// [`Executor`](crate::Executor) in the order of the input. The result does not depend on
 /// where one batch ends and the next begins.
 ///
-/// The setters panic if there is no record yet, or if a column or clock is out of range.
+/// ```
+/// use dipnet_query::{Batch, Executor, Field, Options, Plan};
+///
+/// let plans = Plan::from_sql("SELECT Sum($2) FROM input", &Options::new())?;
+/// let (mut run, mut batch) = (Executor::new(&plans[0])?, Batch::new(&plans));
+/// assert_eq!(batch.fields(), [Field::Position(2)]);
+///
+/// let input = b"A 99\nB 12\n";
+/// for (line, start) in [(1, 0), (2, 5)] {
+///     batch.push(start..start + 4, 1, line);
+///     batch.set(0, start + 2..start + 4);
+/// }
+/// let mut rows = Vec::new();
+/// run.push(&mut batch, input, &mut rows)?;
+/// run.snapshot(&mut rows)?;
+/// assert_eq!(rows[0][0].to_string(), "111");
+/// # Ok::<(), dipnet_query::Error>(())
+/// ```
+///
+/// # Panics
+///
+/// A setter panics if there is no record yet, or if its column or clock is out of range. So does
+/// preparing or pushing, if a span is not in the buffer.
 #[derive(Debug)]
 pub struct Batch {
     fields: Vec<Field>,

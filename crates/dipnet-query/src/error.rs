@@ -3,6 +3,13 @@
 use std::{fmt, io};
 
 /// What kind of thing went wrong.
+///
+/// ```
+/// use dipnet_query::{ErrorKind, Options, Plan, Question};
+///
+/// let error = Plan::new(Question::Top, Options::new().memory(100)).unwrap_err();
+/// assert_eq!(error.kind(), ErrorKind::Plan);
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum ErrorKind {
@@ -21,6 +28,13 @@ pub enum ErrorKind {
 }
 
 /// A failure, with a message that names the cause and, where there is one, the way out.
+///
+/// ```
+/// use dipnet_query::{Options, Plan};
+///
+/// let error = Plan::from_sql("SELECT a FROM s JOIN t", &Options::new()).unwrap_err();
+/// assert_eq!(error.to_string(), "at line 1, column 17: JOIN is not supported");
+/// ```
 #[derive(Debug)]
 pub struct Error {
     kind: ErrorKind,

@@ -6,6 +6,13 @@ use std::fmt;
 pub(crate) const MOST_FIELDS: usize = 1024;
 
 /// A field of a record. The reader of the input format decides what a name means.
+///
+/// ```
+/// use dipnet_query::Field;
+///
+/// assert_eq!(Field::parse("9"), Field::Position(9));
+/// assert_eq!(Field::parse("a.b"), Field::Name("a.b".into()));
+/// ```
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Field {
@@ -35,6 +42,14 @@ impl fmt::Display for Field {
 }
 
 /// Where each record's time comes from.
+///
+/// ```
+/// use dipnet_query::{Clock, Field, Options, Plan};
+///
+/// let plans = Plan::from_sql("SELECT * FROM log TIMESTAMP BY at", &Options::new())?;
+/// assert_eq!(plans[0].clock(), Some(&Clock::Field(Field::parse("at"))));
+/// # Ok::<(), dipnet_query::Error>(())
+/// ```
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Clock {

@@ -1,36 +1,44 @@
 //! Standing and ad-hoc queries over streams, in fixed memory and with a bound on every answer.
 //!
-//! A [`Plan`] comes from SQL or from a ready-made [`Question`]. The caller reads the input and
-//! describes its records in a [`Batch`]. An [`Executor`] runs the plan on those, and gives rows to
-//! a [`Sink`]. The crate itself reads and writes no stream.
+//! A [`Plan`] comes from SQL or from a ready-made [`Question`]. An [`Executor`] runs it on the
+//! [`Record`]s that it is fed, and gives rows to a [`Sink`]. The crate itself does no I/O.
 //!
 //! ```
-//! use dipnet_query::{Batch, Executor, Options, Plan, Value};
+//! use dipnet_query::{Executor, Options, Plan, Record, Time};
 //!
-//! let sql = "SELECT $1 AS room, Avg($2) FROM readings GROUP BY $1 HAVING Avg($2) > 100";
+//! let sql = "SELECT System.Timestamp, room, Avg(temp) FROM readings TIMESTAMP BY at
+//!            GROUP BY TumblingWindow(second, 30), room HAVING Avg(temp) > 100";
 //! let plans = Plan::from_sql(sql, &Options::new())?;
 //! let mut run = Executor::new(&plans[0])?;
 //!
-//! let input = b"A  99\nA 103\nB 100\n";
-//! let mut batch = Batch::new(&plans);
-//! for (line, start) in (1..).zip((0..input.len()).step_by(6)) {
-//!     batch.push(start..start + 5, 1, line);
-//!     batch.set(0, start..start + 1);
-//!     batch.set(1, start + 2..start + 5);
-//! }
-//! assert_eq!(batch.fields(), ["1", "2"].map(dipnet_query::Field::parse));
+//! let readings = [(5, "A", "99"), (30, "A", "103"), (30, "B", "100"), (45, "B", "101.5")];
+//! let records = readings.map(|(second, room, temp)| {
+//!     let time = Time::from_seconds(second).unwrap();
+//!     Record::new().at(time).field("room", room).field("temp", temp)
+//! });
 //!
+//! // A window's rows come when it closes.
 //! let mut rows = Vec::new();
-//! run.push(&mut batch, input, &mut rows)?;
-//! run.snapshot(&mut rows)?;
-//! let [Value::Text(room), Value::Measure(mean)] = &rows[0][..] else { unreachable!() };
-//! assert_eq!((rows.len(), &room[..], mean.value()), (1, &b"A"[..], 101.into()));
+//! run.feed(records, &mut rows)?;
+//! let shown = Vec::from_iter(rows[0].iter().map(ToString::to_string));
+//! assert_eq!(shown, ["1970-01-01T00:00:30Z", "A", "101"]);
+//!
+//! // The windows that are still open can be read at any time, and at the end of the input.
+//! let mut open = Vec::new();
+//! run.snapshot(&mut open)?;
+//! assert_eq!(open[0][2].to_string(), "101.5");
 //! # Ok::<(), dipnet_query::Error>(())
 //! ```
 //!
-//! Answers are exact while the data fits the plan's memory. After that each is a [`Measure`] with
-//! bounds, and a [`Notice`] says so. Executors of one plan merge, and can be saved alone or
-//! together in a [`Checkpoint`].
+//! | To | Use |
+//! |---|---|
+//! | learn how sure an answer is, and what was left out | [`Measure`], [`Executor::notices`] |
+//! | read large inputs without copying, on many threads | [`Batch`], [`Executor::push`] |
+//! | combine the results of several inputs | [`Executor::merge`] |
+//! | save a result, or stop a run and go on later | [`Persist`](dipnet::Persist), [`Checkpoint`] |
+//! | compare two results | [`Trend`] |
+//!
+//! The dialect is described in `docs/queries.md`, in the repository.
 
 mod batch;
 mod cell;

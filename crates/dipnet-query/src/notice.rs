@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-/// The subject of a [`Notice`].
+/// The subject of a [`Notice`], which has an example.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum NoticeKind {
@@ -16,7 +16,7 @@ pub enum NoticeKind {
     NoTime,
     /// Records came after their window had closed.
     Late,
-    /// Lone times far in the future were not allowed to close windows.
+    /// A time lay far ahead of the others. It closed no window, but `--last` goes by it.
     WildTime,
     /// The data outgrew the memory, so answers have bounds.
     Approximate,
@@ -31,6 +31,20 @@ pub enum NoticeKind {
 }
 
 /// One line for the user, about what was left out or is not exact.
+///
+/// ```
+/// use dipnet_query::{Executor, NoticeKind, Options, Plan, Record};
+///
+/// let mut run = Executor::new(&Plan::from_sql("SELECT Sum(x) FROM s", &Options::new())?[0])?;
+/// run.feed([Record::new().field("x", "NaN")], &mut Vec::new())?;
+///
+/// let notice = &run.notices()[0];
+/// assert_eq!(notice.kind(), NoticeKind::Missing);
+/// assert!(notice.to_string().starts_with("left out 1 record"));
+/// # Ok::<(), dipnet_query::Error>(())
+/// ```
+///
+/// Its wording may change between releases, so programs should go by its kind.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Notice {
     kind: NoticeKind,

@@ -7,7 +7,7 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::report::parts;
 use crate::{Column, Executor, Measure, Notice, NoticeKind, Number, Plan, Role, Sink, Value, rank};
 
-/// How a [`Trend`] measures a key's move.
+/// How a [`Trend`] measures a key's move, as its example shows.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Rank {
@@ -18,6 +18,20 @@ pub enum Rank {
 }
 
 /// The keys of two results of [`Question::Top`](crate::Question::Top), largest move first.
+///
+/// ```
+/// use dipnet_query::{Executor, Options, Plan, Question, Rank, Record, Trend};
+///
+/// let plan = Plan::new(Question::Top, &Options::new())?;
+/// let (mut before, mut rows) = (Executor::new(&plan)?, Vec::new());
+/// let mut after = before.clone();
+/// before.feed(["tea", "tea", "tea", "jam"].map(|key| Record::new().text(key)), &mut rows)?;
+/// after.feed(["tea", "jam", "jam"].map(|key| Record::new().text(key)), &mut rows)?;
+///
+/// Trend::new(&before, &after, Rank::Delta)?.rows(1, &mut rows)?;
+/// assert_eq!(Vec::from_iter(rows[0].iter().map(ToString::to_string)), ["3", "1", "-2", "tea"]);
+/// # Ok::<(), dipnet_query::Error>(())
+/// ```
 ///
 /// Where counts have bounds, a key ranks by the least move that they allow, so that an error of
 /// the summary never looks like a trend. Ties rank by key.

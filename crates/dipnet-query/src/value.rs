@@ -7,6 +7,23 @@ use crate::{Number, Time};
 
 /// An aggregate's answer, with bounds on the truth.
 ///
+/// ```
+/// use dipnet_query::{Executor, Options, Plan, Question, Record, Value};
+///
+/// let mut run = Executor::new(&Plan::new(Question::Distinct, Options::new().memory(16 << 10))?)?;
+/// let mut rows = Vec::new();
+/// run.feed((0..5000).map(|n| Record::new().text(n.to_string())), &mut rows)?;
+/// run.snapshot(&mut rows)?;
+///
+/// let Value::Measure(distinct) = rows[0][0] else { unreachable!() };
+/// assert!(!distinct.is_exact());
+/// assert!((distinct.lower()..=distinct.upper()).contains(&5000.into()));
+/// # Ok::<(), dipnet_query::Error>(())
+/// ```
+///
+/// The bounds are certain, except for those of an estimated distinct count, which reach about five
+/// standard errors, and those of a key that only a [`Sketch`](crate::Sketch) has counted. Quotients
+/// that do not end, variances and standard deviations are rounded to floats, and count as exact.
 /// A bound that is not known is the largest finite float of its sign.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Measure {
@@ -66,6 +83,16 @@ impl fmt::Display for Measure {
 }
 
 /// One cell of a result row.
+///
+/// ```
+/// use dipnet_query::{Executor, Options, Plan, Record, Value};
+///
+/// let plans = Plan::from_sql("SELECT x, x * 2, y FROM s", &Options::new())?;
+/// let mut rows = Vec::new();
+/// Executor::new(&plans[0])?.feed([Record::new().field("x", "21")], &mut rows)?;
+/// assert_eq!(rows, [[Value::Text(b"21".into()), Value::Number(42.into()), Value::Null]]);
+/// # Ok::<(), dipnet_query::Error>(())
+/// ```
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Value<'a> {
@@ -121,7 +148,7 @@ impl fmt::Display for Value<'_> {
     }
 }
 
-/// What a column of the result holds.
+/// What a [`Column`] holds, as its example shows.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Role {
@@ -142,6 +169,15 @@ pub enum Role {
 }
 
 /// A column of the result.
+///
+/// ```
+/// use dipnet_query::{Field, Options, Plan, Question, Role};
+///
+/// let plan = Plan::new(Question::Top, Options::new().key(vec![Field::parse("path")]))?;
+/// let columns = Vec::from_iter(plan.columns().iter().map(|column| (column.name(), column.role())));
+/// assert_eq!(columns, [("count", Role::Value), ("path", Role::Key)]);
+/// # Ok::<(), dipnet_query::Error>(())
+/// ```
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Column {
     name: String,
@@ -175,6 +211,30 @@ impl Column {
 }
 
 /// Takes a plan's output as it is produced.
+///
+/// ```
+/// use std::io::{self, Write};
+/// use dipnet_query::{Executor, Options, Plan, Record, Sink, Value};
+///
+/// struct Lines<W>(W);
+///
+/// impl<W: Write> Sink for Lines<W> {
+///     fn row(&mut self, row: &[Value<'_>]) -> io::Result<()> {
+///         writeln!(self.0, "{}", Vec::from_iter(row.iter().map(Value::to_string)).join(" "))
+///     }
+///
+///     fn record(&mut self, record: &[u8]) -> io::Result<()> {
+///         self.0.write_all(record)
+///     }
+/// }
+///
+/// let plans = Plan::from_sql("SELECT 'hot', temp FROM s WHERE temp > 25", &Options::new())?;
+/// let mut out = Lines(Vec::new());
+/// let records = ["20", "30"].map(|temp| Record::new().field("temp", temp));
+/// Executor::new(&plans[0])?.feed(records, &mut out)?;
+/// assert_eq!(out.0, b"hot 30\n");
+/// # Ok::<(), dipnet_query::Error>(())
+/// ```
 pub trait Sink {
     /// Takes a result row, which has one value for each of the plan's columns.
     fn row(&mut self, row: &[Value<'_>]) -> io::Result<()>;

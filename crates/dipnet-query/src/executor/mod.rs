@@ -26,13 +26,39 @@ const FED_BYTES: usize = 64 << 10;
 
 /// A plan and what it has learned of its stream.
 ///
-/// [`push`](Self::push) gives it batches in the order of the input, and passes on what is ready:
-/// records, alerts and windows that close. [`snapshot`](Self::snapshot) gives the rest of the
-/// answer, at the end of the input or at any moment before.
+/// [`feed`](Self::feed) or [`push`](Self::push) gives it records in the order of the input, and
+/// passes on what is ready: records, alerts and windows that close. [`snapshot`](Self::snapshot)
+/// gives the rest of the answer, at the end of the input or at any moment before.
+///
+/// ```
+/// use dipnet::Persist;
+/// use dipnet_query::{Executor, Options, Plan, Question, Record};
+///
+/// let plan = Plan::new(Question::Top, Options::new().limit(1))?;
+/// let (mut here, mut there, mut rows) = (Executor::new(&plan)?, Executor::new(&plan)?, Vec::new());
+/// here.feed(["/home", "/cart"].map(|path| Record::new().text(path)), &mut rows)?;
+/// there.feed([Record::new().text("/home")], &mut rows)?;
+///
+/// here.merge(&Executor::from_bytes(&there.to_bytes())?)?;
+/// here.snapshot(&mut rows)?;
+/// assert_eq!(format!("{} {}", rows[0][0], rows[0][1]), "2 /home");
+/// # Ok::<(), dipnet_query::Error>(())
+/// ```
+///
+/// # Guarantee
+///
+/// Answers are exact while the data fits the plan's memory, and percentiles within 1%. After that
+/// each [`Measure`](crate::Measure) has bounds, and a [`Notice`] says so. With too many groups a
+/// question keeps the largest, and SQL, whose rows may be alerts, stops with an error.
 ///
 /// The output depends only on the plan and the records. It is the same however they are cut into
-/// batches, and whether or not the executor was saved and loaded between two of them, for which
-/// it implements [`Persist`](dipnet::Persist).
+/// batches, and whether or not the executor was saved and loaded between two of them.
+///
+/// # Cost
+///
+/// The state stays within [`Options::memory`](crate::Options::memory). Merging holds both states
+/// for a moment, and saving holds the file twice. A record takes constant time, amortised, for each
+/// of its windows and aggregates.
 #[derive(Debug)]
 pub struct Executor {
     plan: Plan,
@@ -260,7 +286,7 @@ impl Executor {
         } else if remarks.has_inexact_rows {
             notices.push(Notice::new(
                 NoticeKind::Approximate,
-                "some answers are approximate; --bounds shows their range",
+                "some answers are approximate; Low and High, or --bounds, show their range",
             ));
         }
         if remarks.no_key_stands_out {
@@ -284,8 +310,9 @@ impl Executor {
 
     /// Adds the result of the same plan on other records, which count as coming later.
     ///
-    /// Exact answers merge to those of one pass, and bounds to true bounds. The plans may differ
-    /// in memory, lateness and how much they show, and this one's apply.
+    /// Exact answers merge to those of one pass, but for the rounding of a variance, and bounds
+    /// merge to true bounds. The plans may differ in memory, lateness and how much they show, and
+    /// this one's apply.
     ///
     /// An error of the kind [`ErrorKind::Mismatch`] changes nothing. After any other, the state
     /// may hold part of `other`.

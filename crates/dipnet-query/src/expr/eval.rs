@@ -98,6 +98,8 @@ impl<'a> Scalar<'a> {
                 Some(self.number(scope)?.cmp(&other.number(scope)?))
             }
             (Self::Bool(_), _) | (_, Self::Bool(_)) => Some(self.truth()?.cmp(&other.truth()?)),
+            // Two empty cells are two nulls, and not two equal texts.
+            (Self::Input([], _), Self::Input([], _)) if scope.style().empty_is_null => None,
             (Self::Input(a, _), Self::Input(b, _)) => {
                 let read = |text| number::parse(text, scope.style().decimal_comma);
                 match (read(a), read(b)) {

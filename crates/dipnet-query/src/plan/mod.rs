@@ -22,8 +22,17 @@ const SQL_LATENESS: i128 = 5 * SECOND;
 
 /// What to compute from a stream. Cloning one is cheap.
 ///
-/// Two plans are equal if they give the same output for the same input, however they were
-/// spelled.
+/// Equal plans give the same output for the same input. The layout of their SQL does not matter.
+///
+/// ```
+/// use dipnet_query::{Options, Plan};
+///
+/// let sql = "SELECT ip INTO errors FROM log WHERE status >= 500; SELECT Count(*) FROM log";
+/// let plans = Plan::from_sql(sql, &Options::new())?;
+/// assert_eq!((plans[0].stream(), plans[0].target()), (Some("log"), Some("errors")));
+/// assert_eq!(plans[1].columns()[0].name(), "Count(*)");
+/// # Ok::<(), dipnet_query::Error>(())
+/// ```
 #[derive(Clone, Debug)]
 pub struct Plan(Arc<Compiled>);
 

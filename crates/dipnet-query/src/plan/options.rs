@@ -7,6 +7,17 @@ use dipnet::prelude::Seed;
 use crate::{Clock, Field};
 
 /// One of the ready-made questions, each of which is a command of `dipnet`.
+///
+/// ```
+/// use dipnet_query::{Executor, Options, Plan, Question, Record};
+///
+/// let plan = Plan::new(Question::Quantile { percents: vec![90.0] }, &Options::new())?;
+/// let (mut run, mut rows) = (Executor::new(&plan)?, Vec::new());
+/// run.feed((1..=200).map(|n| Record::new().text(n.to_string())), &mut rows)?;
+/// run.snapshot(&mut rows)?;
+/// assert_eq!(format!("{} {}", rows[0][0], rows[0][1]), "p90 180");
+/// # Ok::<(), dipnet_query::Error>(())
+/// ```
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Question {
@@ -73,17 +84,27 @@ impl Question {
     }
 }
 
-/// The sketch that [`Question::Freq`] keeps of all keys.
+/// The sketch that [`Question::Freq`] keeps of all keys. [`Ask`](crate::Ask) has an example.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Sketch {
-    /// For weights that are never negative.
+    /// For weights that are never negative. A key's bounds fail less than once in 1,000 times.
     CountMin,
-    /// For weights of either sign.
+    /// For weights of either sign. The bounds are those of a [`dipnet::linear::CountSketch`] of
+    /// seven rows.
     CountSketch,
 }
 
 /// The settings of a plan. Each is one of the command's flags, and messages call it by that name.
+///
+/// ```
+/// use dipnet_query::{Field, Options, Plan, Question};
+///
+/// let mut options = Options::new();
+/// options.key(vec![Field::parse("path")]).filter("status = 404").last_records(1000);
+/// assert!(Plan::new(Question::Top, &options).is_ok());
+/// assert!(Plan::new(Question::Uniq, &options).is_err());
+/// ```
 #[derive(Clone, Debug, PartialEq)]
 pub struct Options {
     pub(crate) key: Vec<Field>,

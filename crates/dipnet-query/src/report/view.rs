@@ -5,6 +5,19 @@ use crate::plan::{check_keys, percent_as_fraction};
 use crate::{Number, Plan, Question};
 
 /// Other things to ask of a result, through [`Executor::ask`](crate::Executor::ask).
+///
+/// ```
+/// use dipnet_query::{Ask, Executor, Options, Plan, Question, Record, Sketch};
+///
+/// let question = Question::Freq { keys: vec![], sketch: Some(Sketch::CountMin) };
+/// let (mut run, mut rows) = (Executor::new(&Plan::new(question, &Options::new())?)?, Vec::new());
+/// run.feed(["whale", "ship", "whale"].map(|word| Record::new().text(word)), &mut rows)?;
+///
+/// run.ask(Ask::new().keys(vec![vec![b"whale".to_vec()]]))?;
+/// run.snapshot(&mut rows)?;
+/// assert_eq!(rows[0][0].to_string(), "2");
+/// # Ok::<(), dipnet_query::Error>(())
+/// ```
 #[derive(Clone, Debug, Default)]
 pub struct Ask {
     limit: Option<usize>,

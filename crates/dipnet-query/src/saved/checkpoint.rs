@@ -1,9 +1,12 @@
 //! The state of a whole run, from which it can go on.
 
+use std::fmt;
+
 use dipnet::internal::envelope::{self, Envelope, Kind};
 use dipnet::internal::persist::blame_file;
 use dipnet::internal::wire::Bytes;
-use serde::{Deserialize, Serialize};
+use serde::de::{SeqAccess, Visitor};
+use serde::{Deserialize, Deserializer, Serialize};
 
 use crate::error::{Error, ErrorKind, Result};
 use crate::{Executor, Plan};
@@ -18,8 +21,34 @@ const KIND: Kind = Kind {
 struct Wire<'a> {
     #[serde(borrow)]
     position: Bytes<'a>,
-    #[serde(borrow)]
+    #[serde(borrow, deserialize_with = "without_reserving")]
     executors: Vec<super::Wire<'a>>,
+}
+
+/// Reads a list as `Vec` would, but reserves nothing for the count that the file claims.
+fn without_reserving<'de, T: Deserialize<'de>, D: Deserializer<'de>>(
+    deserializer: D,
+) -> std::result::Result<Vec<T>, D::Error> {
+    struct List<T>(Vec<T>);
+
+    impl<'de, T: Deserialize<'de>> Visitor<'de> for List<T> {
+        type Value = Vec<T>;
+
+        fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+            f.write_str("a list")
+        }
+
+        fn visit_seq<A: SeqAccess<'de>>(
+            mut self,
+            mut items: A,
+        ) -> std::result::Result<Vec<T>, A::Error> {
+            while let Some(item) = items.next_element()? {
+                self.0.push(item);
+            }
+            Ok(self.0)
+        }
+    }
+    deserializer.deserialize_seq(List(Vec::new()))
 }
 
 /// The executors of a run at one moment, with the caller's own note of where its inputs and
@@ -27,6 +56,23 @@ struct Wire<'a> {
 ///
 /// Executors that are resumed and given the rest of the input produce the same output as if they
 /// had never stopped.
+///
+/// ```
+/// use dipnet_query::{Checkpoint, Executor, Options, Plan, Record};
+///
+/// let plans = Plan::from_sql("SELECT Count(*) FROM s", &Options::new())?;
+/// let (mut run, mut rows) = (Executor::new(&plans[0])?, Vec::new());
+/// run.feed([Record::new(), Record::new()], &mut rows)?;
+/// let bytes = Checkpoint::encode(&[&run], b"line 2");
+///
+/// let checkpoint = Checkpoint::decode(&bytes, None)?;
+/// assert_eq!(checkpoint.position(), b"line 2");
+/// let mut run = checkpoint.resume(&plans)?.remove(0);
+/// run.feed([Record::new()], &mut rows)?;
+/// run.snapshot(&mut rows)?;
+/// assert_eq!(rows[0][0].to_string(), "3");
+/// # Ok::<(), dipnet_query::Error>(())
+/// ```
 #[derive(Debug)]
 pub struct Checkpoint {
     position: Vec<u8>,

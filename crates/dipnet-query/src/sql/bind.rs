@@ -35,6 +35,8 @@ pub(super) struct Binder<'a> {
     expanded: usize,
     pub(super) cells: Vec<(Kind, Operands)>,
     pub(super) aggregates: Vec<(usize, Reading)>,
+    /// Even one that was then refused.
+    pub(super) has_met_aggregate: bool,
     /// Where the whole expression starts, for a part that does not know its own position.
     start: Location,
     pub(super) depth: usize,
@@ -50,6 +52,7 @@ impl<'a> Binder<'a> {
             expanded: 0,
             cells: Vec::new(),
             aggregates: Vec::new(),
+            has_met_aggregate: false,
             start: Location::new(1, 1),
             depth: 0,
         }
@@ -163,9 +166,8 @@ impl<'a> Binder<'a> {
                 _ => None,
             };
             let in_another_case = || {
-                self.groups
-                    .iter()
-                    .position(|group| name(group).is_some() && name(group) == name(&bound))
+                let wanted = Some(name(&bound)?);
+                self.groups.iter().position(|group| name(group) == wanted)
             };
             self.groups
                 .iter()

@@ -222,6 +222,7 @@ impl Binder<'_> {
             }
             _ => {
                 let (kind, reading) = aggregate(&call).ok_or_else(|| misused(self))?;
+                self.has_met_aggregate = true;
                 if level == Level::Record {
                     return Err(self.refuse(expr, "an aggregate belongs in SELECT, HAVING or ORDER BY, and not inside another"));
                 }

@@ -158,9 +158,8 @@ fn alert_items(binder: &mut Binder<'_>, select: &Select) -> Option<Result<Vec<Ex
     let is_aggregate = |item: &Item| {
         let mut scratch = Vec::new();
         let mut trial = Binder::new(&mut scratch, None);
-        // An item that fails after binding an aggregate, as `Sum(a) + b` does, counts too.
-        drop(trial.value(&item.parsed, Level::Group));
-        !trial.aggregates.is_empty()
+        drop(trial.value(&item.parsed, Level::Record));
+        trial.has_met_aggregate
     };
     if select.items.iter().any(is_aggregate) {
         return None;

@@ -1,0 +1,219 @@
+//! Files saved by earlier builds, in `tests/golden`. They are append-only: running the tests with
+//! `DIPNET_BLESS=1` writes those that are missing, and never replaces one.
+
+use std::{env, fs};
+
+use dipnet::Persist;
+use dipnet_query::internal::Plumbing;
+use dipnet_query::{Checkpoint, Executor, Plan, Question, Sketch};
+
+use crate::cases::{self, Case, Extent, SMALL};
+use crate::harness::{Discard, Event, Outcome, Rows, fed, keyed, plan, push};
+
+/// Between them, these are in every state that can be saved after `events`, which overflow their
+/// memory if there are 2,000.
+pub(crate) fn examples(events: &[Event]) -> Vec<(&'static str, Executor)> {
+    let all = Case::all();
+    let case = |question: fn(&Question) -> bool, weighs: bool, extent, is_grouped| {
+        let is_it = |case: &&Case| {
+            question(&case.question)
+                && (case.weight.is_some(), case.extent, case.is_grouped)
+                    == (weighs, extent, is_grouped)
+        };
+        all.iter().find(is_it).unwrap().plan(SMALL)
+    };
+    use Extent::*;
+    use Question::*;
+    let mut plans = vec![
+        ("top", case(|q| *q == Top, false, Whole, false)),
+        ("top-last-time", case(|q| *q == Top, true, LastTime, false)),
+        ("distinct", case(|q| *q == Distinct, false, Whole, false)),
+        (
+            "distinct-by",
+            case(|q| *q == Distinct, false, ClosingWindows, true),
+        ),
+        (
+            "count-last",
+            case(|q| *q == Count, false, LastRecords, false),
+        ),
+        (
+            "count-weighted-by",
+            case(|q| *q == Count, true, OpenWindows, true),
+        ),
+        (
+            "quantile",
+            case(|q| matches!(q, Quantile { .. }), true, Whole, false),
+        ),
+        (
+            "quantile-by",
+            case(|q| matches!(q, Quantile { .. }), false, LastTime, true),
+        ),
+        (
+            "freq",
+            case(
+                |q| matches!(q, Freq { sketch: None, .. }),
+                true,
+                Whole,
+                false,
+            ),
+        ),
+        (
+            "freq-count-min",
+            case(
+                |q| {
+                    matches!(
+                        q,
+                        Freq {
+                            sketch: Some(Sketch::CountMin),
+                            ..
+                        }
+                    )
+                },
+                false,
+                OpenWindows,
+                false,
+            ),
+        ),
+        (
+            "freq-signed",
+            case(
+                |q| {
+                    matches!(
+                        q,
+                        Freq {
+                            sketch: Some(Sketch::CountSketch),
+                            ..
+                        }
+                    )
+                },
+                true,
+                OpenWindows,
+                false,
+            ),
+        ),
+        ("uniq-exact", plan(Uniq, keyed().filter("weight = 0"))),
+    ];
+    plans.extend(cases::other_plans(SMALL));
+    let mut runs = Vec::from_iter(
+        plans
+            .into_iter()
+            .map(|(name, plan)| (name, fed(&plan, events).0)),
+    );
+
+    let members = runs
+        .iter()
+        .find(|(name, _)| *name == "bloom")
+        .unwrap()
+        .1
+        .clone();
+    let mut filter =
+        Executor::filtering(&plan(Filter { invert: true }, &keyed()), members).unwrap();
+    filter.set_attachment(b"key,group\n".to_vec());
+    push(&mut filter, events, &mut Discard).unwrap();
+    runs.push(("filter", filter));
+    runs
+}
+
+/// The first rows of the answer, how many there are, and the kinds of its notices.
+fn describe(run: &Executor) -> String {
+    let outcome = Outcome::at_end(run, Rows::new());
+    let kinds = Vec::from_iter(outcome.notices.iter().map(|notice| notice.kind()));
+    let first = Vec::from_iter(
+        outcome
+            .lines()
+            .into_iter()
+            .take(12)
+            .map(|line| line.trim_end().to_owned() + "\n"),
+    );
+    format!(
+        "{} records, {} rows, {kinds:?}\n{}",
+        run.records(),
+        outcome.rows.len(),
+        first.concat()
+    )
+}
+
+/// The golden file and its recorded answer, after checking that this build saves the same.
+fn golden(name: &str, bytes: &[u8], answer: &str) -> (Vec<u8>, String) {
+    let [saved, recorded] =
+        ["bin", "txt"].map(|extension| format!("tests/golden/{name}.v1.{extension}"));
+    if env::var_os("DIPNET_BLESS").is_some() && !fs::exists(&saved).unwrap() {
+        fs::create_dir_all("tests/golden").unwrap();
+        fs::write(&saved, bytes).unwrap();
+        fs::write(&recorded, answer).unwrap();
+    }
+    let found = fs::read(&saved)
+        .unwrap_or_else(|error| panic!("{saved}: {error}; DIPNET_BLESS=1 writes it"));
+    assert!(
+        found == bytes,
+        "{name} saves other bytes than its golden file"
+    );
+    (found, fs::read_to_string(recorded).unwrap())
+}
+
+fn going_on(mut run: Executor, events: &[Event]) -> Outcome {
+    let mut rows = Rows::new();
+    push(&mut run, events, &mut rows).unwrap();
+    Outcome::at_end(&run, rows)
+}
+
+#[test]
+fn each_result_opens_answers_goes_on_and_merges() {
+    let events = cases::stream(3000, 8);
+    let (first, rest) = events.split_at(2000);
+    for (name, run) in examples(first) {
+        let (bytes, answer) = golden(name, &run.to_bytes(), &describe(&run));
+        let mut loaded = Executor::from_bytes(&bytes).unwrap();
+        assert_eq!(describe(&loaded), answer, "{name}");
+        assert_eq!(loaded.attachment(), run.attachment());
+        assert!(
+            going_on(loaded.clone(), rest) == going_on(run.clone(), rest),
+            "{name}"
+        );
+
+        let keeps_no_answer = [
+            "count-last",
+            "sample-weighted",
+            "sample-rate",
+            "uniq",
+            "uniq-exact",
+            "filter",
+        ];
+        if keeps_no_answer.contains(&name) {
+            assert!(
+                loaded.merge(&run).is_err() && loaded.to_bytes() == bytes,
+                "{name}"
+            );
+        } else {
+            loaded.merge(&fed(run.plan(), rest).0).unwrap();
+            assert_eq!(
+                Executor::from_bytes(&loaded.to_bytes()).unwrap().records(),
+                3000
+            );
+        }
+    }
+}
+
+#[test]
+fn a_checkpoint_opens_answers_and_resumes() {
+    let events = cases::stream(1000, 9);
+    let (first, rest) = events.split_at(700);
+    let sql = "SELECT key INTO big FROM s WHERE size > 1500000;\n\
+               SELECT System.Timestamp, Avg(level) FROM s TIMESTAMP BY at GROUP BY TumblingWindow(second, 2)";
+    let plans = Plan::from_sql(
+        sql,
+        dipnet_query::Options::new().seed(dipnet::Seed::secret([7; 16])),
+    )
+    .unwrap();
+    let runs = Vec::from_iter(plans.iter().map(|plan| fed(plan, first).0));
+    let describe_all = |runs: &[Executor]| String::from_iter(runs.iter().map(describe));
+
+    let bytes = Checkpoint::encode(&Vec::from_iter(&runs), b"offset 700");
+    let (bytes, answer) = golden("checkpoint", &bytes, &describe_all(&runs));
+    let open = || Checkpoint::decode(&bytes, Some([7; 16])).unwrap();
+    assert_eq!(open().position(), b"offset 700");
+    assert_eq!(describe_all(&open().into_executors()), answer);
+    for (resumed, unbroken) in open().resume(&plans).unwrap().into_iter().zip(runs) {
+        assert_eq!(going_on(resumed, rest), going_on(unbroken, rest));
+    }
+}
