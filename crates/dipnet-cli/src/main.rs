@@ -1,7 +1,8 @@
 //! The `dipnet` command. It has one road: bytes → records → plan → summaries → rows.
 //!
 //! `args` turns flags into a plan of `dipnet-query`, `input` turns bytes into its records, `run`
-//! feeds them to its executor, and `output` prints the rows.
+//! feeds them to its executor, and `output` prints the rows. `standing` does the work of `run` for
+//! several queries and streams at once.
 
 mod args;
 mod commands;
@@ -10,6 +11,7 @@ mod output;
 mod run;
 mod saved;
 mod signals;
+mod standing;
 
 use std::process::ExitCode;
 

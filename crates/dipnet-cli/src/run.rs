@@ -8,17 +8,17 @@ use anyhow::{Context, Result, bail};
 use dipnet::prelude::Persist;
 use dipnet_query::internal::Plumbing;
 use dipnet_query::{
-    Batch, Clock, ErrorKind, Executor, NoticeKind, Number, Plan, Question, Role, Sink, Time, Value,
+    Clock, ErrorKind, Executor, NoticeKind, Number, Plan, Question, Role, Sink, Time, Value,
 };
 
 use crate::args::{PlanArgs, ResultArgs};
-use crate::input::{self, Consumer, Input, Layout, ReadOptions};
+use crate::input::{self, Consumer, Delivery, Input, Layout, ReadOptions};
 use crate::output::{self, Printer, Style, notice};
 use crate::saved::Destination;
 use crate::signals;
 
 /// How often a live run looks for something to tell the user before its end.
-const NOTICE_PERIOD: Duration = Duration::from_secs(2);
+pub(crate) const NOTICE_PERIOD: Duration = Duration::from_secs(2);
 
 /// A plan with its inputs.
 #[derive(Clone, Debug)]
@@ -178,23 +178,20 @@ impl Consumer for Run<'_> {
         Ok(())
     }
 
-    fn records(&mut self, batch: &mut Batch, buffer: &[u8]) -> Result<()> {
-        let Err(error) = self.executor.push(batch, buffer, &mut self.output) else {
-            return Ok(());
-        };
-
-        match error.kind() {
-            ErrorKind::Record => Err(error).context(self.name.clone()),
-            _ => Err(error.into()),
-        }
+    fn records(&mut self, delivery: &mut Delivery<'_>) -> Result<()> {
+        delivery.for_each(|batch, buffer| {
+            match self.executor.push(batch, buffer, &mut self.output) {
+                Err(error) if error.kind() == ErrorKind::Record => {
+                    Err(error).context(self.name.clone())
+                }
+                pushed => Ok(pushed?),
+            }
+        })
     }
 
     fn pause(&mut self, is_idle: bool) -> Result<()> {
-        if is_idle
-            && self.job.plan.clock() == Some(&Clock::Arrival)
-            && let Some(now) = Time::from_nanos(jiff::Timestamp::now().as_nanosecond())
-        {
-            self.executor.advance(now, &mut self.output)?;
+        if is_idle && self.job.plan.clock() == Some(&Clock::Arrival) {
+            self.executor.advance(now(), &mut self.output)?;
         }
         self.output
             .printer
@@ -236,6 +233,10 @@ impl Sink for Output {
     fn record(&mut self, record: &[u8]) -> std::io::Result<()> {
         self.printer.record(record)
     }
+}
+
+pub(crate) fn now() -> Time {
+    Time::from_nanos(jiff::Timestamp::now().as_nanosecond()).expect("the two ranges are the same")
 }
 
 /// Something to do once in every period.

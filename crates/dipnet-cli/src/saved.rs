@@ -46,15 +46,36 @@ impl Destination {
         let Some(target) = self.file_to_replace()? else {
             return Ok(());
         };
-        let is_target = |path| fs::canonicalize(path).is_ok_and(|path| path == target);
-        if inputs
-            .iter()
-            .any(|input| matches!(input, Input::Path(path) if is_target(path)))
-        {
+        if inputs.iter().any(|input| input.is_file(&target)) {
             bail!("it is also an input");
         }
         temporary_beside(&target)?;
         Ok(())
+    }
+
+    pub(crate) fn path(&self) -> &Path {
+        &self.path
+    }
+
+    pub(crate) fn is_file(&self) -> bool {
+        matches!(self.file_to_replace(), Ok(Some(_)))
+    }
+
+    /// Removes what a run that was killed while saving here has left.
+    pub(crate) fn sweep(&self) {
+        let Ok(Some(target)) = self.file_to_replace() else {
+            return;
+        };
+        let prefix = temporary_prefix(&target);
+        for entry in fs::read_dir(folder_of(&target))
+            .into_iter()
+            .flatten()
+            .flatten()
+        {
+            if entry.file_name().to_string_lossy().starts_with(&prefix) {
+                _ = fs::remove_file(entry.path());
+            }
+        }
     }
 
     pub(crate) fn is_stdout(&self) -> bool {
@@ -94,12 +115,43 @@ impl Destination {
     }
 }
 
+/// One spelling of a path, whether or not the file exists yet.
+pub(crate) fn identity(path: &Path) -> PathBuf {
+    let in_folder = || {
+        Some(
+            fs::canonicalize(folder_of(path))
+                .ok()?
+                .join(path.file_name()?),
+        )
+    };
+    (fs::canonicalize(path).ok().or_else(in_folder)).unwrap_or_else(|| path.into())
+}
+
+fn folder_of(path: &Path) -> &Path {
+    let folder = path
+        .parent()
+        .filter(|folder| !folder.as_os_str().is_empty());
+    folder.unwrap_or(Path::new("."))
+}
+
+/// Makes a new name last. Not every file system can, and the file is whole either way.
+pub(crate) fn sync_folder(folder: &Path) {
+    if let Ok(folder) = File::open(folder) {
+        _ = folder.sync_all();
+    }
+}
+
+/// It holds a hash of the target's name, since the name itself may leave no room for more.
+fn temporary_prefix(target: &Path) -> String {
+    let name = target.file_name().unwrap_or_default();
+    format!(".dipnet-{:08x}-", crc32fast::hash(name.as_encoded_bytes()))
+}
+
 fn temporary_beside(target: &Path) -> io::Result<NamedTempFile> {
-    let folder = target.parent().unwrap_or(Path::new("."));
     // Opened by hand, so that it gets the usual permissions and errors don't name it.
     tempfile::Builder::new()
-        .prefix(".dipnet-")
-        .make_in(folder, |path| File::create_new(path))
+        .prefix(&temporary_prefix(target))
+        .make_in(folder_of(target), |path| File::create_new(path))
 }
 
 fn replace(target: &Path, bytes: &[u8]) -> io::Result<()> {
@@ -110,10 +162,7 @@ fn replace(target: &Path, bytes: &[u8]) -> io::Result<()> {
     temporary.as_file_mut().write_all(bytes)?;
     temporary.as_file().sync_all()?;
     temporary.persist(target)?;
-    // Not every file system can sync a folder, and the file is whole either way.
-    if let Some(folder) = target.parent().and_then(|folder| File::open(folder).ok()) {
-        _ = folder.sync_all();
-    }
+    sync_folder(folder_of(target));
     Ok(())
 }
 
@@ -152,7 +201,11 @@ pub(crate) fn decode(bytes: &[u8], secret: Option<Secret>) -> Result<Executor> {
 }
 
 pub(crate) fn load(input: &Input, secret: Option<Secret>) -> Result<Executor> {
-    decode(&read(input)?, secret).with_context(|| input.to_string())
+    let bytes = read(input)?;
+    if dipnet_query::Checkpoint::is_checkpoint(&bytes) {
+        bail!("{input} is a checkpoint, which only `show` and `query --checkpoint` read");
+    }
+    decode(&bytes, secret).with_context(|| input.to_string())
 }
 
 /// The secret in a file: its bytes if there are 16, and otherwise their hash, without the white

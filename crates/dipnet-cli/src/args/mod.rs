@@ -12,7 +12,7 @@ use dipnet::prelude::Seed;
 use dipnet_query::{Clock, Field, Options};
 
 use self::values::{FieldList, Last, Zone};
-use crate::input::{Format, Input, Pattern, ReadOptions, TimeFormat, TimeParser};
+use crate::input::{Account, Format, Input, Pattern, ReadOptions, TimeFormat, TimeParser};
 use crate::output::{Style, notice};
 use crate::saved::{self, Secret};
 
@@ -144,7 +144,51 @@ impl InputArgs {
             words: None,
             times: TimeParser::new(time_format, self.tz.rules.clone(), self.year),
             time_of_day: None,
+            one_at_a_time: false,
+            resume_at: Vec::new(),
+            earlier: Account::default(),
         })
+    }
+
+    /// The same flags for a stream in `format`, or in the one that its files' names give.
+    pub(crate) fn with_format(&self, format: Option<FormatName>) -> Self {
+        use FormatName::{Csv, Plain, Tsv};
+        let delimiter = self
+            .delimiter
+            .filter(|_| matches!(format, None | Some(Plain | Csv | Tsv)));
+        Self {
+            csv: false,
+            tsv: false,
+            jsonl: false,
+            regex: None,
+            format,
+            delimiter,
+            ..self.clone()
+        }
+    }
+
+    /// The flags that decide what records an input holds, in one spelling. Checkpoints keep it.
+    pub(crate) fn flags(&self) -> String {
+        let format = self.format().map(|format| match format {
+            Format::Regex(pattern) => format!("--regex {}", pattern.as_str()),
+            format => format!("--format {}", format.name()),
+        });
+        let flags = [
+            format,
+            self.delimiter
+                .map(|byte| format!("-d {}", byte.escape_ascii())),
+            self.no_header.then(|| "--no-header".into()),
+            self.comment
+                .as_ref()
+                .map(|prefix| format!("--comment {prefix}")),
+            self.skip_lines.map(|lines| format!("--skip-lines {lines}")),
+            self.time_format
+                .as_ref()
+                .map(|format| format!("--time-format {format}")),
+            (self.tz.name != "UTC").then(|| format!("--tz {}", self.tz.name)),
+            self.year.map(|year| format!("--year {year}")),
+        ];
+        flags.into_iter().flatten().collect::<Vec<_>>().join(" ")
     }
 
     pub(crate) fn threads(&self) -> usize {
@@ -328,9 +372,7 @@ impl WindowArgs {
                 Clock::Field(date.clone())
             }
             Some(_) => bail!("--time takes one field, or two: the date and the time of day"),
-            None if matches!(read.format, Some(Format::Combined)) => {
-                Clock::Field(Field::Name("time".into()))
-            }
+            None if matches!(read.format, Some(Format::Combined)) => Format::log_clock(),
             None if live_inputs == inputs.len() => {
                 notice("no --time was given, so each record's time is when it arrives");
                 Clock::Arrival

@@ -1,5 +1,6 @@
 //! The commands. Each is a thin way to write a plan, and its help begins with examples.
 
+mod query;
 mod questions;
 mod records;
 mod results;
@@ -55,6 +56,7 @@ enum Command {
     Bloom(records::Bloom),
     Filter(records::Filter),
     Uniq(records::Uniq),
+    Query(query::Query),
     Merge(results::Merge),
     Show(results::Show),
     Completions(Completions),
@@ -73,6 +75,7 @@ impl Cli {
             Command::Bloom(command) => command.run(),
             Command::Filter(command) => command.run(),
             Command::Uniq(command) => command.run(),
+            Command::Query(command) => command.run(),
             Command::Merge(command) => command.run(),
             Command::Show(command) => command.run(),
             Command::Completions(command) => command.run(),

@@ -6,7 +6,7 @@ use anyhow::{Context, Result, bail};
 use clap::Args;
 use dipnet::prelude::Persist;
 use dipnet_query::internal::Plumbing;
-use dipnet_query::{Ask, Executor, Role};
+use dipnet_query::{Ask, Checkpoint, Executor, Role};
 
 use super::Outcome;
 use super::questions::Keys;
@@ -14,6 +14,7 @@ use crate::args::{SecretArgs, StyleArgs, values};
 use crate::input::Input;
 use crate::output::{Printer, notice};
 use crate::saved::{self, Destination};
+use crate::standing;
 
 /// Combine saved results into the result for all their input
 #[derive(Args, Debug)]
@@ -66,7 +67,7 @@ fn merge(whole: &mut Executor, part: &Executor) -> Result<()> {
   dipnet show latency.dip -p 99.9
   dipnet show words.dip --key whale --key kraken --bounds")]
 pub(super) struct Show {
-    /// A file from --save, bloom or merge
+    /// A file from --save, --checkpoint, bloom or merge
     file: PathBuf,
     /// How many keys or groups to print [default: as when it was saved]
     #[arg(short = 'n', long, value_name = "N")]
@@ -85,16 +86,31 @@ pub(super) struct Show {
 impl Show {
     pub(super) fn run(self) -> Result<Outcome> {
         let input = Input::new(&self.file);
-        let mut result = saved::load(&input, self.secret.secret()?)?;
-        result
-            .ask(&self.ask(&result)?)
-            .with_context(|| input.to_string())?;
-        let mut printer = Printer::stdout(result.plan().columns(), self.style.style());
-        printer.set_header(result.attachment());
-        result.snapshot(&mut printer)?;
-        printer.finish().context("cannot write the output")?;
-        result.notices().iter().for_each(notice);
-        let holding = if result.holds_raw_keys() {
+        let (bytes, secret) = (saved::read(&input)?, self.secret.secret()?);
+        let open = || {
+            let mut results = if Checkpoint::is_checkpoint(&bytes) {
+                Checkpoint::decode(&bytes, secret)?.into_executors()
+            } else {
+                vec![saved::decode(&bytes, secret)?]
+            };
+            for result in &mut results {
+                result.ask(&self.ask(result)?)?;
+            }
+            anyhow::Ok(results)
+        };
+        let results = open().with_context(|| input.to_string())?;
+        match &results[..] {
+            [result] if result.plan().question().is_some() => {
+                let mut printer = Printer::stdout(result.plan().columns(), self.style.style());
+                printer.set_header(result.attachment());
+                result.snapshot(&mut printer)?;
+                printer.finish().context("cannot write the output")?;
+                result.notices().iter().for_each(notice);
+            }
+            [] => bail!("{input} holds no query"),
+            queries => standing::print_snapshots(queries, self.style.style())?,
+        }
+        let holding = if results.iter().any(Executor::holds_raw_keys) {
             "raw keys from its input"
         } else {
             "no raw keys"

@@ -6,7 +6,7 @@ use encoding_rs::{Decoder, Encoding, UTF_16BE, UTF_16LE};
 use flate2::read::MultiGzDecoder;
 
 /// A stream that a thread of its own can read.
-pub(super) type Stream = Box<dyn Read + Send>;
+pub(crate) type Stream = Box<dyn Read + Send>;
 
 /// What the first bytes of a stream say about the rest.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -94,7 +94,7 @@ pub(super) fn is_plain(start: &[u8]) -> bool {
 }
 
 /// Takes off every layer of compression, and turns UTF-16 into UTF-8.
-pub(super) fn text_of(mut stream: Stream) -> io::Result<Stream> {
+pub(crate) fn text_of(mut stream: Stream) -> io::Result<Stream> {
     // An archive can be made to unpack to itself.
     const MAX_LAYERS: usize = 4;
     for _ in 0..MAX_LAYERS {

@@ -91,6 +91,8 @@ pub(crate) struct Layout {
     numbered: Vec<(usize, String)>,
     /// Where the records begin.
     pub(super) body: usize,
+    /// The text before them.
+    pub(super) head: Vec<u8>,
     pub(super) notices: Vec<String>,
     is_empty: bool,
 }
@@ -141,6 +143,7 @@ impl Layout {
             header: None,
             numbered: Vec::new(),
             body,
+            head: Vec::new(),
             notices: Vec::new(),
             is_empty: is_whole && head[body..].trim_ascii().is_empty(),
         };
@@ -274,6 +277,21 @@ impl Layout {
     /// Whether the input is known to hold neither a header nor a record.
     pub(crate) fn is_empty(&self) -> bool {
         self.is_empty
+    }
+
+    /// The text before the first record. With the bytes of every block, it makes up the input.
+    pub(crate) fn head(&self) -> &[u8] {
+        &self.head
+    }
+
+    /// The extension of a file that is read in this format.
+    pub(crate) fn extension(&self) -> &'static str {
+        match (&self.splitter, self.dialect) {
+            (_, Some(dialect)) if dialect.multiline => "csv",
+            (_, Some(_)) => "tsv",
+            (Splitter::Json(_), _) => "jsonl",
+            _ => "log",
+        }
     }
 
     /// The header row as it is written, with its line end.

@@ -7,8 +7,7 @@
 //! | Split the wanted fields | `parser`, `format`, `time` | a batch for the engine |
 //! | Do that on several threads | `reader` | the batches of all inputs, in order |
 //!
-//! [`read`] does it all. To interleave several streams, or to stop and resume at a [`source::Position`],
-//! drive a [`Source`] and a [`Parser`] for each, and keep a [`Tally`].
+//! [`read`] does it all.
 
 mod decode;
 mod feed;
@@ -18,7 +17,7 @@ mod layout;
 mod names;
 mod parser;
 mod reader;
-pub(crate) mod source;
+mod source;
 mod tally;
 mod time;
 mod words;
@@ -28,15 +27,16 @@ use std::fs::{self, File};
 use std::io::{self, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 
-use dipnet_query::Field;
+use dipnet_query::{Clock, Field};
 
+pub(crate) use self::decode::text_of;
 pub(crate) use self::feed::BytesRead;
 pub(crate) use self::format::pattern::Pattern;
 pub(crate) use self::layout::{Layout, Wanted};
 pub(crate) use self::parser::Parser;
-pub(crate) use self::reader::{Consumer, read};
-pub(crate) use self::source::{Block, Next, Source};
-pub(crate) use self::tally::Tally;
+pub(crate) use self::reader::{Consumer, Delivery, read};
+pub(crate) use self::source::{Block, Next, Position, Source};
+pub(crate) use self::tally::{Account, Tally};
 pub(crate) use self::time::{TimeFormat, TimeParser};
 
 /// A path, or standard input.
@@ -70,6 +70,26 @@ impl Input {
         self.open_file()?
             .map(|file| Ok(file.metadata()?.len()))
             .transpose()
+    }
+
+    /// Whether this is the regular file at `path`, under any name.
+    pub(crate) fn is_file(&self, path: &Path) -> bool {
+        let Ok(Some(ours)) = self.open_file() else {
+            return false;
+        };
+        #[cfg(unix)]
+        {
+            use std::os::unix::fs::MetadataExt;
+            let id = |found: fs::Metadata| (found.dev(), found.ino());
+            ours.metadata()
+                .is_ok_and(|ours| fs::metadata(path).map(id).ok() == Some(id(ours)))
+        }
+        #[cfg(not(unix))]
+        {
+            use crate::saved::identity;
+            drop(ours);
+            matches!(self, Self::Path(ours) if identity(ours) == identity(path))
+        }
     }
 
     /// Where reading will start, if this input can be read again from there.
@@ -144,7 +164,7 @@ pub(crate) enum Format {
 
 impl Format {
     /// The format that an input's extension names, before any `.gz` or `.zst`.
-    fn by_name(input: &Input) -> Self {
+    pub(crate) fn by_name(input: &Input) -> Self {
         let name = input.to_string().to_ascii_lowercase();
         let mut extensions = name.rsplit('.').take(name.matches('.').count());
         match extensions.find(|extension| !matches!(*extension, "gz" | "zst" | "zstd")) {
@@ -153,6 +173,23 @@ impl Format {
             Some("jsonl" | "ndjson") => Self::Jsonl,
             _ => Self::Plain,
         }
+    }
+
+    pub(crate) fn name(&self) -> &'static str {
+        match self {
+            Self::Plain => "plain",
+            Self::Csv => "csv",
+            Self::Tsv => "tsv",
+            Self::Jsonl => "jsonl",
+            Self::Combined => "combined",
+            Self::Logfmt => "logfmt",
+            Self::Regex(_) => "regex",
+        }
+    }
+
+    /// The time of a record in [`Format::Combined`].
+    pub(crate) fn log_clock() -> Clock {
+        Clock::Field(Field::Name("time".into()))
     }
 }
 
@@ -173,4 +210,9 @@ pub(crate) struct ReadOptions {
     pub(crate) times: TimeParser,
     /// The field with the time of day, where a clock's own field holds only the date.
     pub(crate) time_of_day: Option<Field>,
+    /// Put one record in each batch.
+    pub(crate) one_at_a_time: bool,
+    /// Where an earlier reading stopped in each of the first inputs, and what it had met.
+    pub(crate) resume_at: Vec<Position>,
+    pub(crate) earlier: Account,
 }

@@ -12,7 +12,9 @@ use anyhow::{Context, Result};
 use dipnet_query::{Batch, Plan};
 
 use super::parser::BATCH_RECORDS;
-use super::{Block, BytesRead, Input, Layout, Next, Parser, ReadOptions, Source, Tally, Wanted};
+use super::{
+    Account, Block, BytesRead, Input, Layout, Next, Parser, ReadOptions, Source, Tally, Wanted,
+};
 use crate::output::Progress;
 use crate::signals;
 
@@ -29,9 +31,41 @@ const MAX_THREADS: usize = 32;
 pub(crate) trait Consumer: Send {
     /// Another input begins.
     fn begin(&mut self, layout: &Arc<Layout>) -> Result<()>;
-    fn records(&mut self, batch: &mut Batch, buffer: &[u8]) -> Result<()>;
+    fn records(&mut self, delivery: &mut Delivery<'_>) -> Result<()>;
     /// Comes after each block, and every few hundredths of a second while the input `is_idle`.
     fn pause(&mut self, is_idle: bool) -> Result<()>;
+}
+
+/// The records of one block.
+pub(crate) struct Delivery<'a> {
+    block: &'a Block,
+    parser: &'a mut Parser,
+    tally: &'a mut Tally,
+}
+
+impl<'a> Delivery<'a> {
+    pub(crate) fn block(&self) -> &'a Block {
+        self.block
+    }
+
+    /// Gives `take` each batch, with the buffer that it points into. Call this once.
+    pub(crate) fn for_each(
+        &mut self,
+        mut take: impl FnMut(&mut Batch, &[u8]) -> Result<()>,
+    ) -> Result<()> {
+        loop {
+            take(self.parser.batch(), self.block.buffer())?;
+            self.tally.add(self.parser)?;
+            if !self.parser.fill(self.block) {
+                return Ok(());
+            }
+        }
+    }
+
+    /// What has been read and skipped so far.
+    pub(crate) fn account(&self) -> Account {
+        self.tally.account()
+    }
 }
 
 /// Reads `inputs` to their end, or until a signal asks to stop. The caller finishes the tally.
@@ -61,6 +95,7 @@ pub(crate) fn read(
         bytes_read: &bytes_read,
         supply: Mutex::new(Supply {
             inputs: inputs.iter(),
+            resume_at: options.resume_at.iter(),
             source: None,
             layout: None,
             tickets: 0,
@@ -68,7 +103,7 @@ pub(crate) fn read(
         turn: Mutex::new(Turn {
             ticket: 0,
             outcome: None,
-            tally: Tally::new(&wanted),
+            tally: Tally::new(&wanted, &options.earlier),
             consumer,
         }),
         turn_passed: Condvar::new(),
@@ -103,6 +138,7 @@ struct Reader<'a> {
 
 struct Supply<'a> {
     inputs: std::slice::Iter<'a, Input>,
+    resume_at: std::slice::Iter<'a, super::Position>,
     source: Option<Source>,
     layout: Option<Arc<Layout>>,
     tickets: u64,
@@ -121,7 +157,11 @@ impl<'a> Reader<'a> {
         let _release_others = StopOnPanic(self);
         let mut block = Block::default();
         let mut parser = Parser::new(self.plans, self.options, self.wanted);
-        parser.limit_batches(self.batch_records);
+        parser.limit_batches(if self.options.one_at_a_time {
+            1
+        } else {
+            self.batch_records
+        });
         loop {
             let (ticket, next, layout) = {
                 let mut supply = lock(&self.supply);
@@ -167,6 +207,9 @@ impl<'a> Reader<'a> {
                 };
                 let mut source = Source::open(input, self.options, self.wanted, self.bytes_read)?;
                 source.limit_blocks(self.block_bytes, self.batch_records);
+                if let Some(&position) = supply.resume_at.next() {
+                    source.resume_at(position);
+                }
                 supply.source = Some(source);
                 continue;
             };
@@ -195,13 +238,11 @@ impl<'a> Reader<'a> {
                 turn.tally.begin(layout);
                 turn.consumer.begin(layout)?;
             }
-            Next::Block => loop {
-                turn.consumer.records(parser.batch(), block.buffer())?;
-                turn.tally.add(parser)?;
-                if !parser.fill(block) {
-                    break;
-                }
-            },
+            Next::Block => turn.consumer.records(&mut Delivery {
+                block,
+                parser,
+                tally: &mut turn.tally,
+            })?,
             Next::Idle if self.started.elapsed() > PATIENCE => turn.tally.warn_early(),
             Next::Idle | Next::End => {}
         }

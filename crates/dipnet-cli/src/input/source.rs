@@ -36,15 +36,25 @@ pub(crate) struct Block {
     len: usize,
     /// Whether a line feed was added after them, at the end of an input that has none.
     completed: bool,
+    is_unfinished: bool,
     pub(super) start: Position,
+    end: Position,
     pub(super) arrived: Timestamp,
 }
 
 impl Block {
     /// The records as they were read, except that in a file of CR line ends those are LF.
-    #[cfg_attr(not(test), allow(dead_code))]
     pub(crate) fn bytes(&self) -> &[u8] {
         &self.buffer[..self.len]
+    }
+
+    /// Whether this is what the input's end cut short: a line with no line end, or an open quote.
+    pub(crate) fn is_unfinished(&self) -> bool {
+        self.is_unfinished
+    }
+
+    pub(crate) fn end(&self) -> Position {
+        self.end
     }
 
     /// The bytes that a batch from this block points into.
@@ -92,8 +102,6 @@ pub(crate) struct Source {
     /// When the first byte came.
     woke: Option<Instant>,
     has_cr_line_ends: bool,
-    /// The text before the first record.
-    head: Vec<u8>,
     /// Text that was read and not yet handed over, and where it starts.
     carry: Vec<u8>,
     position: Position,
@@ -127,7 +135,6 @@ impl Source {
             layout: None,
             woke: None,
             has_cr_line_ends: false,
-            head: Vec::new(),
             carry: Vec::new(),
             position: Position::default(),
             carry_is_fresh: false,
@@ -145,22 +152,8 @@ impl Source {
     }
 
     /// Starts at a position that an earlier reading reported. The header is read all the same.
-    #[cfg_attr(not(test), allow(dead_code))]
     pub(crate) fn resume_at(&mut self, position: Position) {
         self.resume = Some(position);
-    }
-
-    /// The place after the last block.
-    #[cfg_attr(not(test), allow(dead_code))]
-    pub(crate) fn position(&self) -> Position {
-        self.position
-    }
-
-    /// The text before the first record, once the layout is known. With the bytes of every block,
-    /// it makes up the whole input.
-    #[cfg_attr(not(test), allow(dead_code))]
-    pub(crate) fn head(&self) -> &[u8] {
-        &self.head
     }
 
     /// Reads what has arrived, waiting up to about `wait` if nothing has.
@@ -246,14 +239,14 @@ impl Source {
         layout
     }
 
-    fn begin(&mut self, layout: Layout) -> Result<Next> {
-        self.head = self
+    fn begin(&mut self, mut layout: Layout) -> Result<Next> {
+        layout.head = self
             .carry
             .drain(..layout.body.min(self.carry.len()))
             .collect();
         self.position = Position {
-            offset: self.head.len() as u64,
-            lines: count_lines(&self.head),
+            offset: layout.head.len() as u64,
+            lines: count_lines(&layout.head),
         };
         if let Some(resume) = self
             .resume
@@ -290,15 +283,15 @@ impl Source {
             };
             let read = self.fill(&mut block.buffer[len..room], wait);
             len += read;
-            if matches!(self.ended, Some(Ok(()))) {
-                break len;
-            }
             let lines = whole_lines(&block.buffer[..len]);
             let whole = layout.dialect.map_or(lines, |dialect| {
                 dialect.whole_records(&block.buffer, lines, &self.options.comment)
             });
+            block.is_unfinished = whole == 0;
             if whole > 0 {
                 break whole;
+            } else if matches!(self.ended, Some(Ok(()))) {
+                break len;
             }
             self.take_failure()?;
             if len >= MAX_RECORD {
@@ -335,6 +328,7 @@ impl Source {
         let lines = count_lines(block.buffer());
         self.position.offset += len as u64;
         self.position.lines += lines;
+        block.end = self.position;
         // A little short, so that a block seldom needs a second batch.
         let bytes_per_batch = len.saturating_mul(self.max_lines * 7 / 8) / lines as usize;
         self.goal = bytes_per_batch.clamp(4 << 10, self.max_bytes);

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use anyhow::{Result, bail};
 use dipnet_query::Field;
+use serde::{Deserialize, Serialize};
 
 use super::names::name_of;
 use super::{Layout, Parser, Wanted};
@@ -50,6 +51,16 @@ impl Findings {
     }
 }
 
+/// What a [`Tally`] has counted. Checkpoints hold it, so its fields are part of their format.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Account {
+    records: u64,
+    skipped: u64,
+    first_skipped: Option<Vec<u8>>,
+    /// For each slot, whether some record had it. Empty unless records name their own fields.
+    seen: Vec<bool>,
+}
+
 /// The account of one stream, whose inputs come one after another.
 #[derive(Debug)]
 pub(crate) struct Tally {
@@ -64,14 +75,35 @@ pub(crate) struct Tally {
 }
 
 impl Tally {
-    pub(crate) fn new(wanted: &Wanted) -> Self {
+    pub(super) fn new(wanted: &Wanted, earlier: &Account) -> Self {
+        let mut total = Findings::new(wanted);
+        (total.records, total.skipped) = (earlier.records, earlier.skipped);
+        let first_skipped = earlier.first_skipped.as_deref();
+        total.first_skipped = first_skipped.map(|text| String::from_utf8_lossy(text).into());
+        if earlier.seen.len() == total.seen.len() {
+            (total.seen, total.has_open_names) = (earlier.seen.clone(), true);
+        }
         Self {
             fields: wanted.fields.clone(),
             first: None,
             name: String::new(),
-            total: Findings::new(wanted),
+            total,
             has_fixed_names: false,
             said: Vec::new(),
+        }
+    }
+
+    pub(super) fn account(&self) -> Account {
+        let total = &self.total;
+        Account {
+            records: total.records,
+            skipped: total.skipped,
+            first_skipped: total.first_skipped.clone().map(String::into_bytes),
+            seen: if total.has_open_names {
+                total.seen.clone()
+            } else {
+                Vec::new()
+            },
         }
     }
 
@@ -98,8 +130,12 @@ impl Tally {
         if let Some(stop) = found.stop.take() {
             bail!("{}: {stop}", self.name);
         }
-        total.records += std::mem::take(&mut found.records);
-        total.skipped += std::mem::take(&mut found.skipped);
+        total.records = total
+            .records
+            .saturating_add(std::mem::take(&mut found.records));
+        total.skipped = total
+            .skipped
+            .saturating_add(std::mem::take(&mut found.skipped));
         if let Some(first) = found.first_skipped.take() {
             total
                 .first_skipped

@@ -58,6 +58,19 @@ impl std::str::FromStr for TimeFormat {
     }
 }
 
+impl std::fmt::Display for TimeFormat {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(match self {
+            Self::Detect => "",
+            Self::Epoch(SECOND) => "unix",
+            Self::Epoch(1_000_000) => "unix-ms",
+            Self::Epoch(1_000) => "unix-us",
+            Self::Epoch(_) => "unix-ns",
+            Self::Strptime(pattern) => pattern,
+        })
+    }
+}
+
 /// Reads times. Each thread has its own.
 #[derive(Clone, Debug)]
 pub(crate) struct TimeParser {

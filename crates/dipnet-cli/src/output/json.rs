@@ -9,12 +9,16 @@ use super::{bound_name, bounds_of, has_bounds};
 
 pub(super) fn row(
     out: &mut Vec<u8>,
+    label: Option<&str>,
     columns: &[Column],
     row: &[Value<'_>],
     bounds: bool,
     refresh: Option<u64>,
 ) -> io::Result<()> {
     let mut object = Object::open(out);
+    if let Some(label) = label {
+        string(object.member("query"), label.as_bytes());
+    }
     let cells = || columns.iter().zip(row);
     let with_role = |role| {
         cells()

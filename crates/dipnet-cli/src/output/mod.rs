@@ -20,6 +20,16 @@ pub(crate) struct Style {
     pub(crate) bounds: bool,
 }
 
+impl Style {
+    pub(crate) fn flags(self) -> String {
+        let flags = [
+            self.bounds.then_some("--bounds"),
+            self.json.then_some("--json"),
+        ];
+        flags.into_iter().flatten().collect::<Vec<_>>().join(" ")
+    }
+}
+
 /// Prints what an executor gives its [`Sink`]. Nothing is sure to be out before [`Self::flush`].
 pub(crate) struct Printer {
     out: Box<dyn Write + Send>,
@@ -29,6 +39,8 @@ pub(crate) struct Printer {
     style: Style,
     /// Set if the output is a terminal.
     table: Option<Table>,
+    /// What tells these rows from others in the same output.
+    label: Option<String>,
     /// A line to print before anything else.
     header: Option<Vec<u8>>,
     /// How many answers were printed before the present one, if there can be several.
@@ -60,6 +72,7 @@ impl Printer {
             columns: columns.to_vec(),
             style,
             table: None,
+            label: None,
             header: None,
             refreshes: None,
             frame: None,
@@ -71,12 +84,26 @@ impl Printer {
         self.header = Some(header.to_vec()).filter(|header| !header.is_empty());
     }
 
-    /// Has the columns' names printed first. A terminal and JSON show them in any case.
-    #[allow(dead_code)]
-    pub(crate) fn name_columns(&mut self) {
-        if self.table.is_none() && !self.style.json {
-            self.header = Some(tsv::heading(&self.columns, self.style.bounds));
+    /// Begins each line with `label`. In JSON it is the member `query`.
+    pub(crate) fn set_label(&mut self, label: String) {
+        if let Some(table) = &mut self.table {
+            table.set_label(&label);
         }
+        self.label = Some(label);
+    }
+
+    /// Prints the columns' names. A terminal and JSON show them with the rows instead.
+    pub(crate) fn print_heading(&mut self) {
+        if self.table.is_none() && !self.style.json {
+            tsv::label(&mut self.buffer, self.label.as_deref());
+            tsv::heading(&mut self.buffer, &self.columns, self.style.bounds);
+        }
+    }
+
+    /// Takes over what `earlier`, a printer to the same place, has yet to write.
+    pub(crate) fn follow(&mut self, earlier: &mut Self) {
+        earlier.render_table();
+        std::mem::swap(&mut self.buffer, &mut earlier.buffer);
     }
 
     /// Prints an answer that a later one will replace: in place on a terminal, and otherwise one
@@ -188,15 +215,26 @@ impl Sink for Printer {
                 columns,
                 style,
                 refreshes,
+                label,
                 ..
             } = printer;
             match &mut printer.table {
-                _ if style.json => json::row(buffer, columns, row, style.bounds, *refreshes),
+                _ if style.json => json::row(
+                    buffer,
+                    label.as_deref(),
+                    columns,
+                    row,
+                    style.bounds,
+                    *refreshes,
+                ),
                 Some(table) => {
                     table.push(row);
                     Ok(())
                 }
-                None => tsv::row(buffer, columns, row, style.bounds),
+                None => {
+                    tsv::label(buffer, label.as_deref());
+                    tsv::row(buffer, columns, row, style.bounds)
+                }
             }
         })
     }

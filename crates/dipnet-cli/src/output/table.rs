@@ -65,6 +65,8 @@ impl Cell {
 pub(super) struct Table {
     columns: Vec<TableColumn>,
     rows: Vec<Vec<Cell>>,
+    /// What each line begins with.
+    margin: String,
     needs_heading: bool,
     largest: f64,
     has_colour: bool,
@@ -114,10 +116,15 @@ impl Table {
         Self {
             columns: parts.into_iter().map(column).collect(),
             rows: Vec::new(),
+            margin: String::new(),
             needs_heading: !is_bare,
             largest: 0.0,
             has_colour: screen::has_colour(),
         }
+    }
+
+    pub(super) fn set_label(&mut self, label: &str) {
+        self.margin = escape::key(label.as_bytes()) + &" ".repeat(GAP);
     }
 
     /// Whether enough rows are waiting to choose the widths by.
@@ -155,7 +162,7 @@ impl Table {
         if self.rows.is_empty() {
             return;
         }
-        let widths = self.fit(screen::size().0);
+        let widths = self.fit(screen::size().0.saturating_sub(self.margin.width()));
         if std::mem::take(&mut self.needs_heading) {
             let heading = self
                 .columns
@@ -214,7 +221,7 @@ impl Table {
     }
 
     fn line(&self, row: &[Cell], widths: &[usize]) -> String {
-        let (mut line, mut spaces) = (String::new(), 0);
+        let (mut line, mut spaces) = (self.margin.clone(), 0);
         for ((column, cell), &width) in self
             .columns
             .iter()

@@ -6,17 +6,23 @@ use dipnet_query::{Column, Role, Value};
 
 use super::{bound_name, bounds_of, has_bounds, is_trend};
 
-pub(super) fn heading(columns: &[Column], bounds: bool) -> Vec<u8> {
+pub(super) fn label(out: &mut Vec<u8>, label: Option<&str>) {
+    if let Some(label) = label {
+        text(out, label.as_bytes());
+        out.push(b'\t');
+    }
+}
+
+pub(super) fn heading(out: &mut Vec<u8>, columns: &[Column], bounds: bool) {
     let bounded = columns.iter().filter(|column| bounds && has_bounds(column));
     let names = (columns.iter().map(|column| column.name().to_owned()))
         .chain(bounded.flat_map(|column| ["low", "high"].map(|bound| bound_name(column, bound))));
-    let mut line = Vec::new();
     for name in names {
-        text(&mut line, name.as_bytes());
-        line.push(b'\t');
+        text(out, name.as_bytes());
+        out.push(b'\t');
     }
-    line.pop();
-    line
+    out.pop();
+    out.push(b'\n');
 }
 
 pub(super) fn row(

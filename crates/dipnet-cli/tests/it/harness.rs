@@ -38,6 +38,16 @@ impl Folder {
         fs::read(self.path(name)).unwrap()
     }
 
+    /// Checks a file's rows, written as for [`Ran::prints`].
+    #[track_caller]
+    pub(crate) fn holds(&self, name: &str, rows: &str) {
+        assert_eq!(
+            String::from_utf8_lossy(&self.read(name)),
+            lines_of(rows),
+            "{name}"
+        );
+    }
+
     /// `line` is split on spaces, except between single quotes. Within those, `` ` `` is a quote.
     pub(crate) fn command(&self, line: &str) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_dipnet"));
@@ -148,11 +158,9 @@ impl Ran {
     /// Checks for success and for the rows, written with `|` for a tab and ` / ` between rows.
     #[track_caller]
     pub(crate) fn prints(&self, rows: &str) -> &Self {
-        let lines = rows.split(" / ").filter(|_| !rows.is_empty());
-        let expected: String = lines.map(|line| line.replace('|', "\t") + "\n").collect();
         assert_eq!(
             self.exits(0).text(),
-            expected,
+            lines_of(rows),
             "`{}` said: {}",
             self.line,
             self.stderr
@@ -187,6 +195,11 @@ impl Ran {
         );
         self.exits(2).says(cause)
     }
+}
+
+fn lines_of(rows: &str) -> String {
+    let lines = rows.split(" / ").filter(|_| !rows.is_empty());
+    lines.map(|line| line.replace('|', "\t") + "\n").collect()
 }
 
 /// The low and the high of a row printed with `--bounds`.

@@ -132,6 +132,24 @@ fn ten_million_keys_fit_in_16_mib() {
 }
 
 #[test]
+fn a_million_groups_in_a_window_stay_within_the_memory() {
+    let sql = "SELECT $2 AS k FROM s TIMESTAMP BY $1 GROUP BY TumblingWindow(hour, 1), $2 HAVING Avg($3) > 100";
+    for mebibytes in [16, 200] {
+        let line = format!("query '{sql}' --memory {mebibytes}M");
+        let (ran, peak) = measure(&Folder::new(), &line, |stdin| {
+            let temperature = |key| if key == 765_432 { 101 } else { 20 };
+            (0..1_000_000).try_for_each(|key| writeln!(stdin, "1 k{key} {}", temperature(key)))
+        });
+        println!("{peak:.1} MiB with --memory {mebibytes}M: {}", ran.stderr);
+        assert!(peak < f64::from(mebibytes + 24));
+        match mebibytes {
+            16 => ran.fails("--memory"),
+            _ => ran.prints("k / k765432").quietly(),
+        };
+    }
+}
+
+#[test]
 fn a_record_of_2_gib_is_refused_early() {
     for (start, filler, cause) in [
         (

@@ -9,5 +9,8 @@ mod limits;
 #[cfg(unix)]
 mod live;
 mod public_data;
+mod query;
+#[cfg(unix)]
+mod resume;
 #[cfg(unix)]
 mod terminal;

@@ -5,7 +5,7 @@ use std::fs;
 use dipnet_testkit::public_data;
 use serde_json::Value;
 
-use crate::harness::{Folder, bounds};
+use crate::harness::{Folder, Ran, bounds};
 
 /// A folder with copies of these public files, under short names.
 macro_rules! folder_with {
@@ -213,6 +213,48 @@ fn the_trend_of_two_days() {
 fn uniq_lines() {
     let folder = folder_with!("L" => LOG);
     assert_eq!(folder.run("uniq L").quietly().rows().len(), 4295);
+}
+
+#[test]
+fn hot_hours_of_a_machine() {
+    let folder = folder_with!("in.csv" => "nab-temperature/machine_temperature_system_failure.csv");
+    let ran = folder.run(
+        "query --lateness 1h 'SELECT System.Timestamp, Avg(value) FROM s TIMESTAMP BY timestamp \
+         GROUP BY TumblingWindow(hour, 1) HAVING Avg(value) > 100' in.csv",
+    );
+    let rows = ran.quietly().rows();
+    assert_eq!((rows.len() - 1, rows[1][0]), (126, "2013-12-11T06:00:00Z"));
+    assert!((rows[1][1].parse::<f64>().unwrap() - 101.4169).abs() < 5e-5);
+}
+
+#[test]
+fn bursts_and_late_records_in_an_access_log() {
+    let folder = folder_with!("L" => LOG);
+    folder
+        .run(
+            "query --format combined --lateness 5s 'SELECT System.Timestamp AS t, Count(*) AS n \
+             FROM log TIMESTAMP BY time GROUP BY TumblingWindow(minute, 1), ip \
+             HAVING Count(*) >= 60 ORDER BY n DESC' L",
+        )
+        .prints(
+            "t|n / 2025-01-29T11:54:00Z|129 / 2025-01-29T11:54:00Z|127 / \
+             2025-01-29T13:42:00Z|91 / 2025-01-29T13:42:00Z|87",
+        );
+    let by_second =
+        "query --format combined 'SELECT Count(*) FROM log GROUP BY TumblingWindow(second, 1)' L";
+    let sum = |ran: &Ran| -> u64 {
+        ran.rows()[1..]
+            .iter()
+            .map(|row| row[0].parse::<u64>().unwrap())
+            .sum()
+    };
+    assert_eq!(sum(folder.run(by_second).quietly()), 4775);
+    assert_eq!(
+        sum(folder
+            .run(&format!("{by_second} --lateness 0s"))
+            .says("200 late records")),
+        4575
+    );
 }
 
 #[test]

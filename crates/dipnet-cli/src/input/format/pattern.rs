@@ -24,6 +24,10 @@ impl Pattern {
         })
     }
 
+    pub(crate) fn as_str(&self) -> &str {
+        self.unicode.as_str()
+    }
+
     /// The names of groups 1 and up, empty where there is none.
     pub(in crate::input) fn group_names(&self) -> Vec<&str> {
         self.unicode

@@ -33,6 +33,9 @@ impl Fixture {
             words: None,
             times: TimeParser::new(TimeFormat::Detect, TimeZone::UTC, None),
             time_of_day: None,
+            one_at_a_time: false,
+            resume_at: Vec::new(),
+            earlier: Default::default(),
         };
         Self {
             file,
@@ -59,7 +62,7 @@ fn blocks(source: &mut Source) -> Result<Vec<(Vec<u8>, Position)>> {
     let (mut block, mut blocks) = (Block::default(), Vec::new());
     loop {
         match source.next(&mut block, Duration::MAX)? {
-            Next::Block => blocks.push((block.bytes().to_vec(), source.position())),
+            Next::Block => blocks.push((block.bytes().to_vec(), block.end())),
             Next::End => return Ok(blocks),
             Next::Layout(_) | Next::Idle => {}
         }
@@ -88,9 +91,12 @@ fn reading_resumes_after_any_block() {
                 .flat_map(|block| block.0.clone())
                 .collect::<Vec<_>>()
         };
-        assert_eq!([source.head(), &joined(&all)].concat(), text);
         assert_eq!(
-            source.position(),
+            [source.layout.as_ref().unwrap().head(), &joined(&all)].concat(),
+            text
+        );
+        assert_eq!(
+            source.position,
             Position {
                 offset: text.len() as u64,
                 lines: 24_002
@@ -104,7 +110,7 @@ fn reading_resumes_after_any_block() {
                 joined(&blocks(&mut resumed).unwrap()),
                 joined(&all[done + 1..])
             );
-            assert_eq!(resumed.position(), source.position());
+            assert_eq!(resumed.position, source.position);
         }
         let mut beyond = fixture.open();
         beyond.resume_at(Position {
