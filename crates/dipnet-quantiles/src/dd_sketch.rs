@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{
     buckets::{Buckets, BucketsWire, Shape},
+    rank::nearest_rank,
     scale::{LEAST_NORMAL, Scale},
 };
 
@@ -121,7 +122,8 @@ impl DdSketch {
     }
 
     /// The least value such that a share of at least `q` of the weight is at or below it (the
-    /// nearest-rank quantile), or `None` if the sketch is empty. 0 gives the minimum.
+    /// nearest-rank quantile), or `None` if the sketch is empty. 0 gives the minimum. `q` stands for
+    /// the decimal that it was written as: 0.07 of 100 values is the seventh.
     ///
     /// # Errors
     ///
@@ -131,11 +133,7 @@ impl DdSketch {
         if q == 1.0 {
             return Ok(self.max().map(estimate::exact));
         }
-        let total = self.total();
-        // The product can round either way: 0.07 × 100 is more than 7.
-        let nearest = libm::round(q * total as f64) as u64;
-        let rank = nearest.saturating_add(u64::from((nearest as f64 / total as f64) < q));
-        Ok(self.at_rank(rank.min(total).max(1)))
+        Ok(self.at_rank(nearest_rank(q, self.total()).max(1)))
     }
 
     /// The `rank`-th smallest value, counting from 1 and by weight, or `None` if there is none.

@@ -16,6 +16,7 @@ extern crate alloc;
 
 mod buckets;
 mod dd_sketch;
+mod rank;
 mod scale;
 
 pub use dd_sketch::DdSketch;

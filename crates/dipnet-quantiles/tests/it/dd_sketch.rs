@@ -158,6 +158,27 @@ fn a_quantile_is_the_nearest_rank() {
 }
 
 #[test]
+fn the_nearest_rank_is_exact_for_totals_past_the_precision_of_floats() {
+    // A share, and the rank at which it is exactly reached in a total.
+    let cases = [
+        (0.5, 1 << 60, 1 << 61),
+        (0.75, 3 << 51, 1 << 53),
+        (0.07, 7 * 10_u64.pow(17), 10_u64.pow(19)),
+        (0.999, 999 * 10_u64.pow(7), 10_u64.pow(10)),
+        (0.5 + 2_f64.powi(-40), (1 << 62) + (1 << 23), 1 << 63),
+    ];
+    for (q, rank, total) in cases {
+        for (low_weight, truth) in [(rank, 1.0), (rank - 1, 100.0)] {
+            let mut sketch = fed([]);
+            sketch.update_weighted(&1.0, low_weight);
+            sketch.update_weighted(&100.0, total - low_weight);
+            assert!(quantile(&sketch, q).contains(truth), "{q} of {total}");
+            assert_eq!(quantile(&sketch, 5e-324).to_string(), "1");
+        }
+    }
+}
+
+#[test]
 fn zeros_constants_and_extremes_are_exact() {
     let sketch = fed([-3.5, -0.0, 0.0, 7.25, f64::INFINITY]);
     let ranks = [1, 2, 3, 4, 5].map(|rank| sketch.at_rank(rank).unwrap().to_string());
