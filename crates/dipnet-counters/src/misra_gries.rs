@@ -10,7 +10,7 @@ use dipnet_hash::Item;
 use crate::{
     summary::counter_summary,
     table::{End, MAX_CAPACITY, Table, Wire},
-    update::{CHUNK, Policy},
+    update::{Policy, Terms},
 };
 
 const KIND: Kind = Kind {
@@ -126,12 +126,11 @@ impl<K> Policy<K> for MisraGries<K> {
     }
 
     #[inline(always)]
-    fn safe_above(&self) -> u64 {
+    fn terms(&self) -> Terms {
         // A purge looks at every counter, and nothing else looks at any.
-        if self.table.free_slots() >= CHUNK {
-            0
-        } else {
-            u64::MAX
+        Terms {
+            safe_above: 0,
+            most_deferred: self.table.free_slots(),
         }
     }
 

@@ -1,4 +1,5 @@
 mod smallest;
+mod tournament;
 
 use alloc::borrow::ToOwned;
 use core::borrow::Borrow;
@@ -13,7 +14,7 @@ use smallest::Smallest;
 use crate::{
     summary::counter_summary,
     table::{End, MAX_CAPACITY, Table, Wire},
-    update::{CHUNK, Policy},
+    update::{Policy, ROUND, Terms},
 };
 
 const KIND: Kind = Kind {
@@ -57,7 +58,7 @@ const KIND: Kind = Kind {
 ///
 /// # Cost
 ///
-/// Up to k keys, allocated as they come, each with 40 to 56 bytes of counts and index. An
+/// Up to k keys, allocated as they come, each with 44 to 60 bytes of counts and index. An
 /// update takes constant time, amortised. With weights it may take O(log k), and 16 more bytes a
 /// key. It copies the key only to admit it, usually into the allocation of the evicted one.
 ///
@@ -130,10 +131,18 @@ impl<K> Policy<K> for SpaceSaving<K> {
     }
 
     #[inline(always)]
-    fn safe_above(&self) -> u64 {
-        // The smallest counter is never above the mean.
-        let total = self.table.total.checked_add(CHUNK as u64);
-        total.map_or(u64::MAX, |total| total / self.capacity as u64)
+    fn terms(&self) -> Terms {
+        // The smallest counter is never above the mean, nor above any one counter. The deferred
+        // items add 1 each to those.
+        let most = ROUND as u64;
+        let total = self.table.total.checked_add(most);
+        let mean = total.map_or(u64::MAX, |total| total / self.capacity as u64);
+        let small = self.table.held().get(self.smallest.likely());
+        let small = small.map_or(u64::MAX, |counter| counter.upper);
+        Terms {
+            most_deferred: ROUND,
+            safe_above: mean.min(small.saturating_add(most)),
+        }
     }
 
     #[inline(always)]

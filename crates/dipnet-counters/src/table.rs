@@ -9,9 +9,9 @@
 mod chains;
 
 use alloc::{borrow::ToOwned, vec::Vec};
-use core::{borrow::Borrow, mem::needs_drop};
+use core::{borrow::Borrow, hint::select_unpredictable, mem::needs_drop};
 
-use chains::{Chains, NONE};
+use chains::{Chains, Link};
 use dipnet_core::{
     Confidence, Error, Estimate, Key,
     internal::{
@@ -19,10 +19,7 @@ use dipnet_core::{
         wire::{self, Keys, Numbers},
     },
 };
-use dipnet_hash::{
-    Fingerprinter, Item,
-    internal::{Backend, for_each_batch, table_hasher},
-};
+use dipnet_hash::{Fingerprinter, Item, internal::table_hasher};
 use serde::{Deserialize, Serialize};
 
 /// Twice this many counters, and four chains for each, must be told apart by 32 bits.
@@ -33,7 +30,7 @@ pub(crate) struct Counter<K> {
     key: K,
     hash: u32,
     /// The next counter in its chain.
-    next: u32,
+    next: Link,
     pub(crate) upper: u64,
     error: u64,
 }
@@ -103,16 +100,6 @@ impl<K> Table<K> {
         self.hasher.fingerprint(item) as u32
     }
 
-    /// The hashes of no more than one batch of `items`, computed with vector instructions.
-    #[inline(always)]
-    pub(crate) fn hash_all<T: Item>(&self, items: impl Iterator<Item = T>, hashes: &mut [u32]) {
-        for_each_batch(self.hasher, Backend::current(), items, |fingerprints| {
-            for (hash, fingerprint) in hashes.iter_mut().zip(fingerprints) {
-                *hash = *fingerprint as u32;
-            }
-        });
-    }
-
     pub(crate) fn iter(&self, end: End) -> impl ExactSizeIterator<Item = (&K, Estimate<u64>)> {
         let held = self.held().iter();
         held.map(move |counter| (&counter.key, end.estimate(counter.upper, counter.error)))
@@ -123,47 +110,57 @@ impl<K> Table<K> {
     where
         K: Borrow<Q>,
     {
-        let mut at = self.index.head(hash) as usize;
+        let mut link = self.index.head(hash);
+        if !self.index.may_hold(link, hash) {
+            return None;
+        }
         loop {
+            let at = self.index.position(link);
             let counter = self.counters.get(at)?;
             if counter.hash == hash && counter.key.borrow() == item {
                 return Some(at);
             }
-            at = counter.next as usize;
+            link = counter.next;
         }
     }
 
-    /// Guesses the position for each of up to 64 `hashes`, without branching. Returns a bit for
-    /// each guess that has the right hash and a count above `above`.
-    #[inline(always)]
-    pub(crate) fn guess(&self, hashes: &[u32], above: u64, guesses: &mut [u32]) -> u64 {
-        let held = self.held();
-        if held.is_empty() || above == u64::MAX {
-            return 0;
-        }
-        // Any counter will do for the end of a chain.
-        let or_any = |at: u32| (at & !NONE) as usize;
-        let mut likely = 0;
-        for (&hash, guess) in hashes.iter().zip(guesses).rev() {
-            let at = or_any(self.index.head(hash));
-            *guess = at as u32;
-            likely = 2 * likely + u64::from((held[at].hash == hash) & (held[at].upper > above));
-        }
-        likely
-    }
-
-    /// Adds 1 to the counter `at` if it is that of `item`, and returns whether it is.
-    #[inline(always)]
-    pub(crate) fn increment_if_at<Q: Eq + ?Sized>(&mut self, at: u32, item: &Q) -> bool
+    /// Looks up to 64 items up by their `hashes`, without a branch. Gives a position for each, and
+    /// a bit for each whose counter that is, with a count above `above`. It misses a key that is
+    /// not first in its chain.
+    #[inline(never)]
+    pub(crate) fn guess<Q: Eq + ?Sized>(
+        &self,
+        items: &[Option<impl Borrow<Q>>],
+        hashes: &[u32],
+        above: u64,
+        positions: &mut [u32],
+    ) -> u64
     where
         K: Borrow<Q>,
     {
-        let counter = &mut self.counters[at as usize];
-        let is_item = counter.key.borrow() == item;
-        if is_item {
-            counter.upper = counter.upper.saturating_add(1);
+        let held = self.held();
+        if held.is_empty() {
+            return 0;
         }
-        is_item
+        let mut found = 0;
+        for ((item, &hash), position) in items.iter().zip(hashes).zip(positions).rev() {
+            // Any counter will do for an empty chain.
+            let head = self.index.position(self.index.head(hash));
+            let at = select_unpredictable(head < held.len(), head, 0);
+            let counter = &held[at];
+            let is_item = item
+                .as_ref()
+                .is_some_and(|item| counter.key.borrow() == item.borrow());
+            *position = at as u32;
+            found = 2 * found + u64::from(is_item & (counter.upper > above));
+        }
+        found
+    }
+
+    #[inline(always)]
+    pub(crate) fn increment(&mut self, at: u32) {
+        let upper = &mut self.counters[at as usize].upper;
+        *upper = upper.saturating_add(1);
     }
 
     #[inline]
@@ -222,7 +219,7 @@ impl<K> Table<K> {
             self.push(Counter {
                 key: item.to_owned(),
                 hash,
-                next: NONE,
+                next: Link::MAX,
                 upper: self.floor.saturating_add(weight),
                 error: self.floor,
             });
@@ -248,11 +245,12 @@ impl<K> Table<K> {
         Q: ToOwned<Owned = K> + ?Sized,
     {
         let counter = &mut self.counters[at];
-        // One admission in 32, scattered by the total and the slot, lets go of the evicted key's allocation.
-        // Otherwise every slot would in time hold room for the stream's longest key.
-        if needs_drop::<K>()
-            && (self.total ^ at as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 59 == 0
-        {
+        // One admission in 32 lets go of the evicted key's allocation. Otherwise every slot would in
+        // time hold room for the stream's longest key. One multiplication would not scatter them: a
+        // slot's turns can come at even steps of the total.
+        const ODD: u64 = 0x9e37_79b9_7f4a_7c15;
+        let scattered = (self.total ^ at as u64).wrapping_mul(ODD);
+        if needs_drop::<K>() && (scattered ^ scattered >> 32).wrapping_mul(ODD) >> 59 == 0 {
             counter.key = item.to_owned();
         } else {
             item.clone_into(&mut counter.key);
@@ -288,13 +286,30 @@ impl<K> Table<K> {
     /// Raises the floor to the largest counter after the first `keep`, and evicts every counter
     /// that is not above it. More than `keep` must be held.
     pub(crate) fn purge(&mut self, keep: usize) {
-        self.floor = largest_after(self.held(), keep);
+        // With unit weights the floor nearly always rises by 1, which one count can confirm.
+        let next = self.floor.saturating_add(1);
+        let (reach, pass) = self.held().iter().fold((0, 0), |(reach, pass), counter| {
+            (
+                reach + usize::from(counter.upper >= next),
+                pass + usize::from(counter.upper > next),
+            )
+        });
+        self.floor = if pass <= keep && keep < reach {
+            next
+        } else {
+            largest_after(self.held(), keep)
+        };
         let mut kept = 0;
-        for at in 0..self.len {
-            // Swapping every time is faster than a branch that cannot be predicted.
-            let survives = self.counters[at].upper > self.floor;
-            self.counters.swap(kept, at);
-            kept += usize::from(survives);
+        for start in (0..self.len).step_by(64) {
+            // Gathered as bits, since a branch on each could not be predicted.
+            let run = self.held()[start..].iter().take(64).rev();
+            let survivors = run.fold(0, |bits, counter| {
+                2 * bits + u64::from(counter.upper > self.floor)
+            });
+            for place in ones(survivors) {
+                self.counters.swap(kept, start + place);
+                kept += 1;
+            }
         }
         self.len = kept;
         self.rebuild_index();
@@ -330,7 +345,7 @@ impl<K> Table<K> {
             .extend(theirs_alone.map(|(counter, _)| Counter {
                 key: counter.key.clone(),
                 hash: counter.hash,
-                next: NONE,
+                next: Link::MAX,
                 upper: counter.upper.saturating_add(our_floor),
                 error: counter.error.saturating_add(our_floor),
             }));
@@ -356,6 +371,16 @@ impl<K> Table<K> {
         self.len = self.counters.len();
         self.rebuild_index();
     }
+}
+
+/// The positions of the set bits, in ascending order.
+#[inline(always)]
+pub(crate) fn ones(mut bits: u64) -> impl Iterator<Item = usize> {
+    core::iter::from_fn(move || {
+        let at = (bits != 0).then(|| bits.trailing_zeros() as usize % 64);
+        bits &= bits.wrapping_sub(1);
+        at
+    })
 }
 
 /// The `rank + 1`-th largest of more than `rank` counters.
@@ -416,7 +441,7 @@ impl<K: Key> Table<K> {
             self.push(Counter {
                 key,
                 hash,
-                next: NONE,
+                next: Link::MAX,
                 upper,
                 error,
             });

@@ -1,27 +1,37 @@
 //! Updates, one at a time and by batch.
 //!
-//! An update's time goes mostly on one branch that cannot be predicted: is the key held? So a chunk
-//! of numbers is first looked up without branches. Those whose counters are safe from eviction
-//! for the whole chunk are counted at once, since their order cannot matter. The rest then take the
-//! ordinary path in order, where nearly all go the same way.
+//! An update's time goes mostly on one branch that cannot be predicted: is the key held? So a batch
+//! of numbers goes in rounds, which first look keys up without branches. Those whose counters are
+//! safe from eviction for the whole round are counted at once, since their order cannot matter. The
+//! rest are deferred, and then take the ordinary path in order, where nearly all go the same way.
 
 use alloc::borrow::ToOwned;
 use core::borrow::Borrow;
 
 use dipnet_hash::Item;
 
-use crate::table::Table;
+use crate::table::{Table, ones};
 
-/// One bit of a word for each item.
-pub(crate) const CHUNK: usize = 64;
+/// The items in a round: one bit of a word for each.
+pub(crate) const ROUND: usize = 64;
+
+/// How many items take the ordinary path after a round that deferred nearly all of its own.
+const PLAIN_RUN: usize = 4096;
+
+/// How far the updates of one round may be reordered.
+pub(crate) struct Terms {
+    /// Raising the counters above this early makes no difference to whom the round evicts.
+    pub(crate) safe_above: u64,
+    /// No counter is safe in a round that defers more items than this.
+    pub(crate) most_deferred: usize,
+}
 
 /// A summary's rule for whom to evict.
 pub(crate) trait Policy<K> {
     fn table(&mut self) -> &mut Table<K>;
 
-    /// A count such that raising the counters above it, now or during the next [`CHUNK`] unit
-    /// updates, makes no difference to whom those updates evict.
-    fn safe_above(&self) -> u64;
+    /// The terms of the next round.
+    fn terms(&self) -> Terms;
 
     /// Makes room for `item`, which is not held, and admits it.
     fn admit<Q>(&mut self, hash: u32, item: &Q, weight: u64)
@@ -60,55 +70,45 @@ where
         // Text is slow to fetch and hash, and a plain loop does that while it waits for branches.
         return items.for_each(|item| add_one(summary, item.borrow(), 1));
     }
-    let mut chunk: [Option<T>; CHUNK] = [const { None }; CHUNK];
-    let (mut hashes, mut guesses) = ([0; CHUNK], [0; CHUNK]);
+    let mut round = [const { None }; ROUND];
+    let (mut hashes, mut positions) = ([0; ROUND], [0; ROUND]);
     loop {
+        let terms = summary.terms();
+        let table = summary.table();
         let mut len = 0;
-        for (slot, item) in chunk.iter_mut().zip(&mut items) {
-            *slot = Some(item);
+        while len < ROUND
+            && let Some(item) = items.next()
+        {
+            hashes[len] = table.hash(item.borrow());
+            round[len] = Some(item);
             len += 1;
         }
         if len == 0 {
             return;
         }
-        let item = |at: usize| chunk[at].as_ref().map(T::borrow);
-        let safe_above = summary.safe_above();
-        let table = summary.table();
-        table.hash_all(
-            chunk[..len]
-                .iter()
-                .map_while(|item| item.as_ref().map(T::borrow)),
-            &mut hashes,
-        );
-
-        let likely = table.guess(&hashes[..len], safe_above, &mut guesses);
-        let mut rest = !likely & (u64::MAX >> (CHUNK - len));
-        for at in ones(likely) {
-            if !item(at).is_some_and(|item| table.increment_if_at(guesses[at], item)) {
-                rest |= 1 << at;
-            }
+        let mut safe = table.guess(&round[..len], &hashes, terms.safe_above, &mut positions);
+        let deferred = len - safe.count_ones() as usize;
+        if deferred > terms.most_deferred {
+            safe = 0;
         }
+        ones(safe).for_each(|place| table.increment(positions[place]));
         table.total = table.total.saturating_add(len as u64);
         summary.expect_updates(len);
-        for at in ones(rest) {
-            if let Some(item) = item(at)
-                && !summary.table().add_if_held(hashes[at], item, 1)
+        for place in ones(!safe & (u64::MAX >> (ROUND - len))) {
+            if let Some(item) = &round[place]
+                && !summary.table().add_if_held(hashes[place], item.borrow(), 1)
             {
-                summary.admit(hashes[at], item, 1);
+                summary.admit(hashes[place], item.borrow(), 1);
             }
         }
-        if len < CHUNK {
+        if len < ROUND {
             return;
         }
+        if deferred > ROUND - ROUND / 16 {
+            for _ in 0..PLAIN_RUN {
+                let Some(item) = items.next() else { return };
+                add_one(summary, item.borrow(), 1);
+            }
+        }
     }
-}
-
-/// The positions of the set bits, in ascending order.
-#[inline(always)]
-fn ones(mut bits: u64) -> impl Iterator<Item = usize> {
-    core::iter::from_fn(move || {
-        let at = (bits != 0).then(|| bits.trailing_zeros() as usize % CHUNK);
-        bits &= bits.wrapping_sub(1);
-        at
-    })
 }

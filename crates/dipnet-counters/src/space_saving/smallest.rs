@@ -7,24 +7,17 @@
 //! unit weights need at most m/k sweeps: one for every k updates.
 //!
 //! Weights can leave one counter at each count. So every update earns one credit and a sweep costs
-//! k, and when the credit runs out a heap takes over until it has recovered.
+//! k, and when the credit runs out a tournament takes over until it has recovered.
 
-use alloc::{collections::BinaryHeap, vec::Vec};
-use core::cmp::Reverse;
+use alloc::vec::Vec;
 
 use dipnet_core::internal::memory;
 
+use super::tournament::Tournament;
 use crate::table::Counter;
 
-/// The heap stays until this many sweeps are paid for, which also pays for building it again.
-const SWEEPS_TO_LEAVE_HEAP: u64 = 8;
-
-/// A count and then a position, in one number so that comparing two takes no branch.
-type Entry = Reverse<u128>;
-
-fn entry<K>(counters: &[Counter<K>], at: usize) -> Entry {
-    Reverse((u128::from(counters[at].upper) << 64) | at as u128)
-}
+/// The tournament stays until this many sweeps are paid for, which also pays for building it again.
+const SWEEPS_TO_LEAVE_TOURNAMENT: u64 = 8;
 
 /// Counters must only grow, and stay in their places, between calls.
 #[derive(Clone, Default)]
@@ -33,8 +26,7 @@ pub(super) struct Smallest {
     level: u64,
     /// The positions that were at `level`, the first on top.
     tied: Vec<u32>,
-    /// Empty, or each position under a count that it once had.
-    heap: BinaryHeap<Entry>,
+    tournament: Tournament,
     credit: u64,
 }
 
@@ -42,6 +34,12 @@ impl Smallest {
     #[inline(always)]
     pub(super) fn earn(&mut self, updates: usize) {
         self.credit = self.credit.wrapping_add(updates as u64);
+    }
+
+    /// The position of some counter, which is probably among the smallest.
+    #[inline(always)]
+    pub(super) fn likely(&self) -> usize {
+        self.tied.last().map_or(0, |&at| at as usize)
     }
 
     /// The position of the first of the smallest of `counters`, which the caller must then raise.
@@ -58,16 +56,16 @@ impl Smallest {
     #[inline(never)]
     fn find_next_level<K>(&mut self, counters: &[Counter<K>]) -> u32 {
         let cost = counters.len() as u64;
-        let sweeps = if self.heap.is_empty() {
+        let sweeps = if self.tournament.is_empty() {
             1
         } else {
-            SWEEPS_TO_LEAVE_HEAP
+            SWEEPS_TO_LEAVE_TOURNAMENT
         };
         if self.credit < sweeps * cost {
-            return self.find_in_heap(counters);
+            return self.tournament.find(counters);
         }
         self.credit -= cost;
-        self.heap.clear();
+        self.tournament.clear();
         self.sweep(counters)
     }
 
@@ -92,24 +90,8 @@ impl Smallest {
         first
     }
 
-    fn find_in_heap<K>(&mut self, counters: &[Counter<K>]) -> u32 {
-        if self.heap.is_empty() {
-            self.heap
-                .extend((0..counters.len()).map(|at| entry(counters, at)));
-        }
-        loop {
-            let mut least = self.heap.peek_mut().expect("there is at least one counter");
-            let at = least.0 as u32;
-            let current = entry(counters, at as usize);
-            if current == *least {
-                return at;
-            }
-            *least = current;
-        }
-    }
-
     pub(super) fn heap_bytes(&self) -> usize {
-        memory::of_vec(&self.tied) + self.heap.capacity() * size_of::<Entry>()
+        memory::of_vec(&self.tied) + self.tournament.heap_bytes()
     }
 }
 
@@ -123,24 +105,27 @@ mod tests {
     const CAPACITY: u64 = 500;
 
     /// Feeds `updates`, and returns how many counters the searches scanned for each, and whether
-    /// they ever needed the heap.
+    /// they ever needed the tournament.
     fn work(updates: impl Iterator<Item = (u64, u64)>) -> (f64, bool) {
         const UPDATES: usize = 100_000;
         let mut summary = SpaceSaving::with_capacity(CAPACITY as usize).unwrap();
         let mut scans = 0;
         for (key, weight) in updates.take(UPDATES) {
-            let before = (summary.smallest.level, summary.smallest.heap.is_empty());
+            let before = (
+                summary.smallest.level,
+                summary.smallest.tournament.is_empty(),
+            );
             summary.update_weighted(&key, weight);
             scans += u64::from(summary.smallest.level != before.0);
-            scans += u64::from(before.1 && !summary.smallest.heap.is_empty());
+            scans += u64::from(before.1 && !summary.smallest.tournament.is_empty());
         }
         assert!(scans > 0);
-        let used_heap = summary.smallest.heap.capacity() > 0;
-        ((scans * CAPACITY) as f64 / UPDATES as f64, used_heap)
+        let used_tournament = summary.smallest.tournament.heap_bytes() > 0;
+        ((scans * CAPACITY) as f64 / UPDATES as f64, used_tournament)
     }
 
     #[test]
-    fn unit_weights_scan_one_counter_an_update_and_need_no_heap() {
+    fn unit_weights_scan_one_counter_an_update_and_need_no_tournament() {
         let heavy_then_new = (1..CAPACITY)
             .cycle()
             .take(50_000)
@@ -153,13 +138,14 @@ mod tests {
         assert!(
             results
                 .iter()
-                .all(|&(scanned, used_heap)| scanned <= 1.0 && !used_heap)
+                .all(|&(scanned, used_tournament)| scanned <= 1.0 && !used_tournament)
         );
     }
 
     #[test]
     fn weights_that_leave_no_ties_do_not_scan_for_each_update() {
-        let (scanned, used_heap) = work(streams::all_different().zip(streams::uniform(1 << 40, 0)));
-        assert!(scanned <= 1.25 && used_heap, "{scanned}");
+        let (scanned, used_tournament) =
+            work(streams::all_different().zip(streams::uniform(1 << 40, 0)));
+        assert!(scanned <= 1.25 && used_tournament, "{scanned}");
     }
 }

@@ -198,18 +198,30 @@ macro_rules! tests_of {
 
             #[test]
             fn a_batch_equals_the_loop_at_any_capacity_and_skew() {
-                for (capacity, skew) in [(1, 2.0), (33, 1.0), (40, 0.0), (100, 1.5), (300, 0.7)] {
+                for (capacity, skew) in [(1, 2.0), (33, 1.0), (40, 0.0), (100, 1.5), (300, 0.7), (9, 0.0)] {
                     let keys: Vec<u64> = streams::zipf(700, skew, 0).take(30_000).collect();
                     for head_start in [0, 5000, u64::MAX - 15_000] {
                         let mut looped = Summary::with_capacity(capacity).unwrap();
                         looped.update_weighted(&3, head_start);
                         let mut batched = looped.clone();
-                        for keys in keys.chunks(1000) {
+                        for keys in keys[..9000].chunks(1000).chain([&keys[9000..]]) {
                             keys.iter().for_each(|key| looped.update(key));
                             batched.update_batch(keys);
                             assert!(batched.to_bytes() == looped.to_bytes());
                         }
                     }
+                }
+            }
+
+            #[test]
+            fn every_key_is_found_as_the_index_grows_past_sixteen_bits() {
+                let keys: Vec<u64> = streams::zipf(1_000_000, 0.7, 0).take(300_000).collect();
+                let mut summary = Summary::with_capacity(40_000).unwrap();
+                summary.update_batch(&keys);
+                assert!(summary.max_error() > 0);
+                assert!(summary.iter().all(|(key, count)| summary.frequency(key) == count));
+                for (key, count) in oracle::counts(&keys) {
+                    assert!(summary.frequency(key).contains(count));
                 }
             }
 

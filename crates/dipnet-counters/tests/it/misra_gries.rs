@@ -48,3 +48,49 @@ fn a_purge_subtracts_the_counter_after_the_capacity() {
         ["9", "0 in [0, 4]", "7", "0 in [0, 4]", "1 in [1, 5]"]
     );
 }
+
+/// Purging in bulk with linear searches and a sort, as (key, lower, upper), and the floor.
+fn naive(capacity: usize, updates: &[(u64, u64)]) -> (Vec<(u64, u64, u64)>, u64) {
+    let (mut counters, mut floor) = (Vec::<(u64, u64, u64)>::new(), 0);
+    for &(key, weight) in updates {
+        if let Some(counter) = counters.iter_mut().find(|counter| counter.0 == key) {
+            *counter = (key, counter.1 + weight, counter.2 + weight);
+            continue;
+        }
+        if counters.len() == 2 * capacity {
+            let mut uppers: Vec<u64> = counters.iter().map(|counter| counter.2).collect();
+            uppers.sort_unstable();
+            floor = uppers[capacity - 1];
+            counters.retain(|counter| counter.2 > floor);
+        }
+        counters.push((key, weight, floor + weight));
+    }
+    (counters, floor)
+}
+
+#[test]
+fn every_purge_equals_the_naive_one() {
+    for (capacity, most_weight) in [
+        (1, 1),
+        (2, 2),
+        (7, 3),
+        (32, 1),
+        (33, 2),
+        (150, 1),
+        (150, 50),
+    ] {
+        let updates = streams::zipf(2000, 0.9, 0).zip(streams::uniform(most_weight, 1));
+        let updates: Vec<_> = updates.take(20_000).collect();
+        let mut summary = MisraGries::with_capacity(capacity).unwrap();
+        for (key, weight) in &updates {
+            summary.update_weighted(key, *weight);
+        }
+        let held = summary
+            .iter()
+            .map(|(&key, count)| (key, count.lower(), count.upper()));
+        assert_eq!(
+            (held.collect(), summary.max_error()),
+            naive(capacity, &updates)
+        );
+    }
+}
