@@ -45,6 +45,14 @@ const KIND: Kind = Kind {
 /// # Ok::<(), dipnet_sampling::Error>(())
 /// ```
 ///
+/// It takes arrivals only, so a deletion does not compile:
+///
+/// ```compile_fail,E0600
+/// # use dipnet_sampling::{DistinctSampler, prelude::*};
+/// let mut users = DistinctSampler::<String>::new(500, Seed::DEFAULT).unwrap();
+/// users.update_weighted("root", -1);
+/// ```
+///
 /// # Guarantee
 ///
 /// Over the choice of seed, every set of [`size`](Self::size) different keys is equally likely to

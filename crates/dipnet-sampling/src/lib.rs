@@ -38,6 +38,7 @@ mod ordered;
 mod priority;
 mod ranked;
 mod reservoir;
+mod rough_log;
 mod sieve;
 mod size;
 mod skip;

@@ -21,6 +21,9 @@ const KIND: Kind = Kind {
     name: "Reservoir",
 };
 
+/// How many kept items of a batch are copied together.
+const COPIED_TOGETHER: usize = 64;
+
 /// What do the items look like? Keeps a fixed number of them, from a stream of any length.
 ///
 /// ```
@@ -121,20 +124,14 @@ impl<T> Reservoir<T> {
     fn admit(&mut self, item: T) {
         match self.admissions.admit(&mut self.draws.random) {
             Some(slot) => self.items[slot] = item,
-            None => {
-                let growth = growth(self.items.len(), self.items.capacity(), self.size());
-                self.items.reserve_exact(growth);
-                self.items.push(item);
-            }
+            None => self.push(item),
         }
     }
 
-    #[inline]
-    fn take_all<U>(&mut self, items: impl IntoIterator<Item = U>, own: impl Fn(U) -> T) {
-        let mut items = items.into_iter();
-        while let Some(item) = self.admissions.countdown.next_kept(&mut items) {
-            self.admit(own(item));
-        }
+    fn push(&mut self, item: T) {
+        let growth = growth(self.items.len(), self.items.capacity(), self.size());
+        self.items.reserve_exact(growth);
+        self.items.push(item);
     }
 }
 
@@ -169,13 +166,39 @@ impl<Q: ToOwned + ?Sized> Update<Q> for Reservoir<Q::Owned> {
     where
         Q: 'a,
     {
-        self.take_all(items, Q::to_owned);
+        // The kept items lie far apart, so each is a cache miss. Copied together, their misses
+        // overlap.
+        let mut items = items.into_iter();
+        let mut kept = [None; COPIED_TOGETHER];
+        loop {
+            let mut len = 0;
+            while len < COPIED_TOGETHER
+                && let Some(item) = self.admissions.countdown.next_kept(&mut items)
+            {
+                match self.admissions.admit(&mut self.draws.random) {
+                    Some(slot) => {
+                        kept[len] = Some((slot, item));
+                        len += 1;
+                    }
+                    None => self.push(item.to_owned()),
+                }
+            }
+            for &(slot, item) in kept[..len].iter().flatten() {
+                self.items[slot] = item.to_owned();
+            }
+            if len < COPIED_TOGETHER {
+                return;
+            }
+        }
     }
 }
 
 impl<T> Extend<T> for Reservoir<T> {
     fn extend<I: IntoIterator<Item = T>>(&mut self, items: I) {
-        self.take_all(items, |item| item);
+        let mut items = items.into_iter();
+        while let Some(item) = self.admissions.countdown.next_kept(&mut items) {
+            self.admit(item);
+        }
     }
 }
 

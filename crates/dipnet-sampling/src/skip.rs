@@ -7,6 +7,8 @@ use dipnet_core::{
 use dipnet_hash::internal::Random;
 use serde::{Deserialize, Serialize};
 
+use crate::rough_log::{ROUGH_LOG_ERROR, rough_log};
+
 /// Counts a stream's items down to the next one that is kept. The count stops at `u64::MAX`.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Countdown {
@@ -105,9 +107,26 @@ impl Geometric {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn draw(self, random: &mut Random) -> u64 {
-        (libm::log(random.unit()) * self.scale) as u64
+        self.at(random.unit())
+    }
+
+    /// ⌊ln `unit` · scale⌋, by a rough logarithm wherever its error cannot change the result.
+    #[inline(always)]
+    fn at(self, unit: f64) -> u64 {
+        let rough = rough_log(unit) * self.scale;
+        let (gap, margin) = (rough as u32, -self.scale * ROUGH_LOG_ERROR);
+        let fraction = rough - f64::from(gap);
+        if (fraction - 0.5).abs() + margin < 0.5 {
+            return gap.into();
+        }
+        self.exactly_at(unit)
+    }
+
+    #[cold]
+    fn exactly_at(self, unit: f64) -> u64 {
+        (libm::log(unit) * self.scale) as u64
     }
 }
 
@@ -146,7 +165,7 @@ impl Admissions {
 
     /// The slot that the item just kept replaces, or `None` while there is room. Also chooses the
     /// next position.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn admit(&mut self, random: &mut Random) -> Option<usize> {
         let (total, size) = (self.total(), self.size as u64);
         let slot = (total > size).then(|| random.below(size) as usize);
@@ -155,7 +174,7 @@ impl Admissions {
     }
 
     /// Chooses the first position after `total` that is kept.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn plan_from(&mut self, total: u64, random: &mut Random) {
         let size = self.size as u64;
         let mut passed = total;
@@ -190,5 +209,30 @@ impl Admissions {
             countdown: Countdown::from_wire(wire),
             ..Self::new(size)
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use dipnet_hash::Seed;
+
+    use super::*;
+
+    #[test]
+    fn the_rough_logarithm_never_changes_a_gap() {
+        let mut random = Random::new(Seed::DEFAULT, 0);
+        for rate in [1.0, 0.999, 0.5, 1e-3, 1e-6, 1e-8, 3e-9, 1e-12, 5e-324] {
+            let gaps = Geometric::new(rate);
+            // Where one gap gives way to the next, and at the ends of the table's steps.
+            let edges = (1..200).map(|gap| libm::exp(f64::from(gap) / gaps.scale));
+            let steps = (1..=4096).map(|step| f64::from(step) / 4096.0);
+            let hard = edges.chain(steps).chain([f64::EPSILON / 2.0]);
+            let hard = hard.flat_map(|unit| [unit.next_down(), unit, unit.next_up()]);
+            let units = hard.chain((0..100_000).map(|_| random.unit()));
+            for unit in units.filter(|unit| (f64::EPSILON / 2.0..1.0).contains(unit)) {
+                assert!((rough_log(unit) - libm::log(unit)).abs() < ROUGH_LOG_ERROR / 2.0);
+                assert_eq!(gaps.at(unit), gaps.exactly_at(unit), "{unit} at {rate}");
+            }
+        }
     }
 }

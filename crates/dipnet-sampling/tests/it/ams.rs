@@ -37,6 +37,19 @@ fn keeps_the_contract() {
 }
 
 #[test]
+fn a_long_batch_equals_the_loop_as_sampled_keys_come_and_go() {
+    let keys: Vec<u64> = streams::zipf(20_000, 0.9, 0).take(100_000).collect();
+    for samples in [1, 3, 500] {
+        let mut looped = Ams::with_samples(samples, Seed::DEFAULT).unwrap();
+        keys.iter().for_each(|key| looped.update(key));
+        assert_eq!(
+            fed(samples, Seed::DEFAULT, &keys).to_bytes(),
+            looped.to_bytes()
+        );
+    }
+}
+
+#[test]
 fn a_stream_that_fits_is_answered_exactly() {
     let ams = fed(15, Seed::DEFAULT, Z.chars());
     let moments = [0.0, 1.0, 2.0, 3.0].map(|power| ams.moment(power).unwrap().to_string());

@@ -143,6 +143,20 @@ fn memory_stays_flat_over_items_and_merges() {
 }
 
 #[test]
+fn a_long_batch_equals_the_loop() {
+    let items: Vec<u64> = (0..50_000).collect();
+    for size in [1, 7, 64, 1000] {
+        let mut looped = Reservoir::new(size, Seed::DEFAULT).unwrap();
+        let mut batched = looped.clone();
+        items.iter().for_each(|item| looped.update(item));
+        items
+            .chunks(20_000)
+            .for_each(|items| batched.update_batch(items));
+        assert_eq!(batched.to_bytes(), looped.to_bytes());
+    }
+}
+
+#[test]
 fn only_kept_items_are_made() {
     let (made, mut reservoir) = (Cell::new(0), fed(10, Seed::DEFAULT, []));
     (0..100_000).for_each(|_| reservoir.update_with(|| made.replace(made.get() + 1)));
