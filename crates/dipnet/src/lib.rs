@@ -30,6 +30,8 @@ pub use dipnet_counters as counters;
 pub use dipnet_distinct as distinct;
 pub use dipnet_filters as filters;
 pub use dipnet_hash as hash;
+#[cfg(feature = "learn")]
+pub use dipnet_learn as learn;
 pub use dipnet_linear as linear;
 #[cfg(feature = "matrix")]
 pub use dipnet_matrix as matrix;
