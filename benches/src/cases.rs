@@ -8,6 +8,7 @@ mod filters;
 mod parallel;
 mod quantiles;
 mod sampling;
+mod window;
 
 use crate::Case;
 
@@ -22,5 +23,6 @@ pub fn all_cases() -> Vec<Case> {
     cases.extend(quantiles::cases());
     cases.extend(sampling::cases());
     cases.extend(parallel::cases());
+    cases.extend(window::cases());
     cases
 }

@@ -152,18 +152,33 @@ impl<B> Histogram<B> {
         clock: &Clock,
         mut open: impl FnMut(u64, W) -> Result<B, Error>,
     ) -> Result<Self, Error> {
+        check_ticks(&wire, clock)?;
         let mut buckets = VecDeque::with_capacity(wire.len());
-        let mut earliest = clock.start();
         for (tick, saved) in wire {
-            check::intact(
-                (earliest..=clock.now()).contains(&tick),
-                "a bucket's tick is out of order or outside the window",
-            )?;
-            earliest = tick;
             buckets.push_back((tick, open(tick, saved)?));
         }
         Ok(Self { buckets })
     }
+
+    /// For buckets that are saved as they are held.
+    pub(crate) fn from_buckets(buckets: Vec<(u64, B)>, clock: &Clock) -> Result<Self, Error> {
+        check_ticks(&buckets, clock)?;
+        let buckets = buckets.into();
+        Ok(Self { buckets })
+    }
+}
+
+fn check_ticks<W>(buckets: &[(u64, W)], clock: &Clock) -> Result<(), Error> {
+    let is_in_window = |&(tick, _): &(u64, W)| (clock.start()..=clock.now()).contains(&tick);
+    check::intact(
+        buckets
+            .first()
+            .into_iter()
+            .chain(buckets.last())
+            .all(is_in_window)
+            && buckets.is_sorted_by_key(|&(tick, _)| tick),
+        "a bucket's tick is out of order or outside the window",
+    )
 }
 
 /// Says when to sweep a histogram: after it has doubled, so that sweeps take constant time for each

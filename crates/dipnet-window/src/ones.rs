@@ -1,6 +1,6 @@
 //! DGIM's buckets, without a clock, so that many counts can share one.
 
-use alloc::vec::Vec;
+use alloc::{borrow::Cow, vec::Vec};
 
 use dipnet_core::{Error, internal::check};
 use serde::{Deserialize, Serialize};
@@ -248,8 +248,10 @@ impl Ones {
 
     /// Leaves out what has expired, so that the bytes do not depend on when that was last done.
     pub(crate) fn to_wire(&self, clock: &Clock, per_size: PerSize) -> OnesWire {
-        let mut live = self.clone();
-        live.expire(clock.start(), per_size);
+        let mut live = Cow::Borrowed(self);
+        if self.buckets_since(clock.start()) < self.buckets() {
+            live.to_mut().expire(clock.start(), per_size);
+        }
         OnesWire {
             total: live.total,
             ticks: live.ticks.to_wire(|()| ()),
@@ -269,7 +271,7 @@ impl Ones {
         )?;
         Ok(Self {
             total: wire.total,
-            ticks: Histogram::from_wire(wire.ticks, clock, |_, ()| Ok(()))?,
+            ticks: Histogram::from_buckets(wire.ticks, clock)?,
         })
     }
 }
