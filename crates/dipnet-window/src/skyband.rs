@@ -16,6 +16,15 @@ use crate::{
 
 pub(crate) const MAX_SIZE: usize = 1 << 30;
 
+const CLASSES: usize = class_of(u64::MAX) + 1;
+
+/// Rises with `rank`, by eight for each doubling.
+#[inline]
+const fn class_of(rank: u64) -> usize {
+    let shift = (rank | 8).ilog2() - 3;
+    8 * shift as usize + (rank >> shift) as usize
+}
+
 /// An item is needed only until `size` newer ones rank lower. With random ranks, that leaves about
 /// `size`·(1 + ln(n/`size`)) of n items.
 #[derive(Clone)]
@@ -67,16 +76,17 @@ impl<B> Skyband<B> {
     /// Goes from the newest item to the oldest. `keep` gets each with its rank and whether that is
     /// low enough to be needed. It may drop more, but must drop those that are not needed.
     pub(crate) fn prune(&mut self, mut keep: impl FnMut(u64, &mut B, bool) -> bool) {
-        // Selecting now and then is cheaper than a heap, and keeps at most a quarter more.
-        let (size, mut lowest, mut bar) = (self.size, Vec::new(), u64::MAX);
+        // Counting ranks by class is cheaper than a heap, and keeps at most an eighth more.
+        let (size, mut counts) = (self.size, [0_usize; CLASSES]);
+        let (mut bar, mut below_bar) = (CLASSES - 1, 0);
         self.items.sweep(|(_, (rank, item)), _| {
-            let is_kept = keep(*rank, item, *rank <= bar);
-            if is_kept {
-                lowest.push(*rank);
-                if lowest.len() >= size + size / 4 {
-                    bar = *lowest.select_nth_unstable(size - 1).1;
-                    lowest.truncate(size);
-                }
+            let class = class_of(*rank);
+            let is_kept = keep(*rank, item, class <= bar);
+            counts[class] += usize::from(is_kept);
+            below_bar += usize::from(is_kept & (class < bar));
+            while below_bar >= size {
+                bar -= 1;
+                below_bar -= counts[bar];
             }
             is_kept
         });
