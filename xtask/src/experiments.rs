@@ -1,6 +1,7 @@
 //! The accuracy suite: each experiment puts a promise beside a measurement, and the run fails if a
 //! promise is false.
 
+mod drift;
 mod findings;
 mod keys;
 mod plot;

@@ -27,3 +27,11 @@ pub fn entropy<T>(counts: &BTreeMap<T, u64>) -> f64 {
         .map(|&count| count as f64 / total * libm::log2(total / count as f64))
         .sum()
 }
+
+/// The mean, and the standard deviation of the population.
+pub fn mean_and_deviation(values: &[f64]) -> (f64, f64) {
+    let count = values.len() as f64;
+    let mean = values.iter().sum::<f64>() / count;
+    let squares: f64 = values.iter().map(|value| (value - mean).powi(2)).sum();
+    (mean, (squares / count).sqrt())
+}

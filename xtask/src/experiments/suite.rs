@@ -10,6 +10,10 @@ mod count_min_uniform;
 mod count_min_width;
 mod count_sketch_deletions;
 mod count_sketch_skew;
+mod coverage;
+mod dgim_bursts;
+mod dgim_error;
+mod dgim_memory;
 mod distinct_error;
 mod distinct_memory;
 mod distinct_overlap;
@@ -24,6 +28,10 @@ mod quantiles_tails;
 mod sampling_duplicates;
 mod sampling_priority;
 mod sampling_reservoir;
+mod window_deviation;
+mod window_distinct;
+mod window_sums;
+mod window_top;
 
 use super::Experiment;
 
@@ -48,11 +56,19 @@ pub(super) const ALL: &[Experiment] = &[
     moments_f2::EXPERIMENT,
     moments_entropy::EXPERIMENT,
     quantiles_tails::EXPERIMENT,
+    dgim_error::EXPERIMENT,
+    dgim_memory::EXPERIMENT,
+    dgim_bursts::EXPERIMENT,
+    window_sums::EXPERIMENT,
+    window_deviation::EXPERIMENT,
+    window_distinct::EXPERIMENT,
+    window_top::EXPERIMENT,
     sampling_reservoir::EXPERIMENT,
     sampling_duplicates::EXPERIMENT,
     sampling_priority::EXPERIMENT,
     bloom_hashes::EXPERIMENT,
     bloom_bits::EXPERIMENT,
+    coverage::EXPERIMENT,
 ];
 
 /// What nearly every experiment uses.
@@ -62,7 +78,7 @@ mod kit {
     pub(super) use dipnet_testkit::{oracle, streams};
 
     pub(super) use crate::experiments::{
-        Experiment, Run,
+        Experiment, Run, drift,
         findings::{Claim, Findings},
         keys::Keys,
         plot::{Axis, Plot},
