@@ -108,7 +108,16 @@ impl Ranged for Ruler {
             return Vec::new();
         }
         match &self.axis.scale {
-            Scale::Linear => RangedCoordf64::from(self.span.clone()).key_points(hint),
+            Scale::Linear => {
+                // Steps of 0.2 from -1 miss zero by a rounding error.
+                let noise = 1e-9 * (self.span.end - self.span.start);
+                let ticks = RangedCoordf64::from(self.span.clone())
+                    .key_points(hint)
+                    .into_iter();
+                ticks
+                    .map(|tick| if tick.abs() < noise { 0.0 } else { tick })
+                    .collect()
+            }
             Scale::Logarithmic => {
                 let steps: &[f64] = if self.span.end - self.span.start < 3.5 {
                     &[1.0, 2.0, 5.0]
@@ -143,8 +152,7 @@ impl ValueFormatter<f64> for Ruler {
         if let Some(name) = self.axis.names().get(*value as usize) {
             return name.clone();
         }
-        // Adding zero turns -0 into 0.
-        let value = rounded(*value, 6) + 0.0;
+        let value = rounded(*value, 6);
         match value.abs() {
             size if size >= 1e10 || (size > 0.0 && size < 1e-4) => format!("{value:e}"),
             1e6.. => format!("{}M", value / 1e6),

@@ -108,7 +108,7 @@ fn run(setup: &Setup) -> Result<Findings> {
     let mut plot = Plot::new(
         format!("Filters of {bits} bits that hold {KEYS} keys"),
         Axis::linear("Hashes for each key"),
-        Axis::log("False positives (%)"),
+        Axis::linear("False positives (%)"),
     );
     let (mut bloom, mut blocked) = (Evidence::default(), Evidence::default());
     let mut formula = Vec::new();

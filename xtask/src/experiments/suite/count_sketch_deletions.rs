@@ -15,7 +15,7 @@ fn run(setup: &Setup) -> Result<Findings> {
         .collect();
     let mut plot = Plot::new(
         format!(
-            "Count Sketch and Count-Min in the same memory, after deleting {}",
+            "Count Sketch and Count-Min in the same memory, on {} with deletions",
             keys.source
         ),
         Axis::log("Weight left after deletions (%)"),

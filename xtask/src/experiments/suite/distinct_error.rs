@@ -4,7 +4,7 @@ use super::kit::*;
 
 pub(super) const EXPERIMENT: Experiment = Experiment {
     name: "distinct-error",
-    question: "In about 1 KiB, how far off is each distinct count, from one key to ten million?",
+    question: "How far off is each distinct count, from one key to ten million?",
     run: Run::Generated(run),
 };
 
@@ -14,7 +14,7 @@ fn run(setup: &Setup) -> Result<Findings> {
         .take_while(|&count| count <= setup.size(10_000_000) as u64)
         .collect();
     let mut plot = Plot::new(
-        "Distinct counts in about 1 KiB, on the keys 0, 1, 2, …",
+        "Keys 0, 1, 2, … in 1,024 registers, 128 hashes, 128 bitmaps or 40 maxima",
         Axis::log("Different keys"),
         Axis::linear("Root-mean-square error (%)"),
     );

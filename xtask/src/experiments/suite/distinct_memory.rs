@@ -11,7 +11,7 @@ pub(super) const EXPERIMENT: Experiment = Experiment {
 fn run(setup: &Setup, keys: &Keys) -> Result<Findings> {
     let mut plot = Plot::new(
         format!(
-            "Counting the {} different keys in {}",
+            "Counting the {} different ones among {}",
             keys.ranked.len(),
             keys.source
         ),

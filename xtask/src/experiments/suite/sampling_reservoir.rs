@@ -17,11 +17,10 @@ fn run(setup: &Setup) -> Result<Findings> {
     let mut plot = Plot::new(
         format!("A reservoir of {SIZE} from {LENGTH} items"),
         Axis::linear("Position in the stream"),
-        Axis::linear("Chance of being in the sample (%)"),
+        Axis::linear("Times sampled, over or under a fair share (%)"),
     );
     let mut claims = Vec::new();
     let stream: Vec<usize> = (0..LENGTH).collect();
-    let chance = 100.0 * SIZE as f64 / LENGTH as f64;
     let middle = |bin: usize| (bin as f64 + 0.5) * (LENGTH / BINS) as f64;
     for (name, cut) in [
         ("One pass", LENGTH),
@@ -42,18 +41,18 @@ fn run(setup: &Setup) -> Result<Findings> {
             .for_each(|position| observed[position * BINS / LENGTH] += 1);
         let expected = (samples.len() * SIZE / BINS) as f64;
         for (bin, &seen) in observed.iter().enumerate() {
-            plot.dot(name, middle(bin), chance * seen as f64 / expected);
+            plot.dot(name, middle(bin), 100.0 * (seen as f64 / expected - 1.0));
             if cut == LENGTH {
                 let spread = 3.0 / expected.sqrt();
                 plot.bound(
                     "Uniform, plus three standard errors",
                     middle(bin),
-                    chance * (1.0 + spread),
+                    100.0 * spread,
                 );
                 plot.bound(
                     "Uniform, less three standard errors",
                     middle(bin),
-                    chance * (1.0 - spread),
+                    -100.0 * spread,
                 );
             }
         }
