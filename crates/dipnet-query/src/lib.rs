@@ -82,4 +82,5 @@ pub use value::{Column, Measure, Role, Sink, Value};
 #[doc(hidden)]
 pub mod internal {
     pub use crate::executor::Plumbing;
+    pub use crate::plan::PlanPlumbing;
 }

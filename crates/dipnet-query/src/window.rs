@@ -96,6 +96,12 @@ impl Windowing {
         }
     }
 
+    /// The first end of a window that is not before `time`.
+    pub(crate) fn first_end_from(&self, time: i128) -> i128 {
+        let wall = self.wall(time - 1);
+        self.instant(wall - wall.rem_euclid(self.hop) + self.hop)
+    }
+
     /// The start of the tumbling window that ends at `end`.
     pub(crate) fn start(&self, end: i128) -> i128 {
         let wall = self.wall(end - 1);

@@ -65,6 +65,8 @@ pub struct Executor {
     view: View,
     state: State,
     records: u64,
+    /// The position of the first record.
+    origin: u64,
     untimed: u64,
     gaps: Gaps,
     style: Style,
@@ -119,6 +121,7 @@ impl Executor {
             plan,
             state,
             records: 0,
+            origin: 0,
             untimed: 0,
             style: Style::default(),
             attachment: Vec::new(),
@@ -183,7 +186,7 @@ impl Executor {
         let rows = Rows {
             stage,
             buffer,
-            before: self.records,
+            before: self.records.wrapping_add(self.origin),
         };
         self.records = self.records.saturating_add(count as u64);
         self.gaps

@@ -2,6 +2,7 @@
 
 use super::Executor;
 use crate::error::Result;
+use crate::plan::Extent;
 use crate::state::{Closing, State};
 use crate::{Sink, Time};
 
@@ -20,7 +21,8 @@ pub trait Plumbing: Sized {
     fn keep_closed_windows(&mut self);
 
     /// Holds each window that closes for [`take_closed_windows`](Self::take_closed_windows),
-    /// instead of reporting it. The setting is not saved.
+    /// instead of reporting it. Until then it is outside the memory budget, snapshots and the
+    /// saved form. The setting is not saved.
     ///
     /// This is for running a plan on parts of a stream. One more executor [merges](Executor::merge)
     /// what the others hand over, in a fixed order, and calls
@@ -28,11 +30,20 @@ pub trait Plumbing: Sized {
     /// [frontiers](Self::frontier). At the end it merges the executors themselves.
     fn hold_closed_windows(&mut self);
 
-    /// The time before which every window's end has been closed, once there is one.
+    /// Says, before the first record, which part of a stream this executor reads. Samples of
+    /// different shards draw independently even from equal records, and merge in the order of
+    /// their shards. The setting is not saved.
+    fn set_shard(&mut self, shard: u16);
+
+    /// The end of the first window that has not closed, once time has begun to pass.
     fn frontier(&self) -> Option<Time>;
 
     /// Moves the closed windows, if there are any, into an executor that holds nothing else.
     fn take_closed_windows(&mut self) -> Option<Self>;
+
+    /// Moves the earliest window into an executor that holds nothing else, and gives its end.
+    /// Merging one window at a time makes the result independent of how they were handed over.
+    fn take_first_window(&mut self) -> Option<(Time, Self)>;
 
     /// Closes the windows that end before `frontier`, whatever the lateness.
     fn close_windows_before(&mut self, frontier: Time, sink: &mut dyn Sink) -> Result<()>;
@@ -42,6 +53,14 @@ impl Executor {
     fn set_closing(&mut self, closing: Closing) {
         if let State::Windows(windows) = &mut self.state {
             windows.closing = closing;
+        }
+    }
+
+    fn with_only(&self, windows: State) -> Self {
+        Self {
+            style: self.style,
+            attachment: self.attachment.clone(),
+            ..Self::with_state(self.plan.clone(), windows)
         }
     }
 }
@@ -67,22 +86,33 @@ impl Plumbing for Executor {
         self.set_closing(Closing::Hold);
     }
 
+    fn set_shard(&mut self, shard: u16) {
+        self.origin = u64::from(shard) << 48;
+    }
+
     fn frontier(&self) -> Option<Time> {
-        let State::Windows(windows) = &self.state else {
+        let (State::Windows(windows), Extent::Windows(windowing)) =
+            (&self.state, &self.plan.steps().extent)
+        else {
             return None;
         };
-        windows.frontier().map(Time)
+        Some(Time(windowing.first_end_from(windows.frontier()?)))
     }
 
     fn take_closed_windows(&mut self) -> Option<Self> {
         let State::Windows(windows) = &mut self.state else {
             return None;
         };
-        let closed = State::Windows(Box::new(windows.take_closed()?));
-        Some(Self {
-            style: self.style,
-            ..Self::with_state(self.plan.clone(), closed)
-        })
+        let closed = windows.take_closed()?;
+        Some(self.with_only(State::Windows(Box::new(closed))))
+    }
+
+    fn take_first_window(&mut self) -> Option<(Time, Self)> {
+        let State::Windows(windows) = &mut self.state else {
+            return None;
+        };
+        let (end, first) = windows.take_first()?;
+        Some((Time(end), self.with_only(State::Windows(Box::new(first)))))
     }
 
     fn close_windows_before(&mut self, frontier: Time, sink: &mut dyn Sink) -> Result<()> {

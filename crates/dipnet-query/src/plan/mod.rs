@@ -1,6 +1,7 @@
 //! Plans: what to compute, checked and ready to run.
 
 mod options;
+mod plumbing;
 mod question;
 mod steps;
 
@@ -10,6 +11,7 @@ use crate::error::{Error, Result};
 use crate::time::SECOND;
 use crate::{Clock, Column, sql};
 pub use options::{Options, Question, Sketch};
+pub use plumbing::PlanPlumbing;
 pub(crate) use question::{check_keys, percent_as_fraction};
 pub(crate) use steps::{
     Extent, Gate, Kind, Operands, Reading, Selection, SortKey, Steps, Weight, Work,

@@ -13,6 +13,7 @@ use serde::{Deserialize, Serialize};
 use crate::Executor;
 pub use checkpoint::Checkpoint;
 pub(crate) use codec::{Loaded, Reader, Saved, Writer, check_tick};
+pub(crate) use plan::{open_plan, seal_plan};
 
 const KIND: Kind = Kind {
     id: 0x0901,

@@ -2,11 +2,36 @@
 //! hold a plan that the constructors would refuse, and the compiled form is free to change.
 
 use dipnet::Seed;
-use dipnet::internal::error;
+use dipnet::internal::envelope::{self, Kind};
+use dipnet::internal::wire::Bytes;
+use dipnet::internal::{SavedSeed, check, error};
 
-use super::{Loaded, Reader, Saved, Writer};
+use super::{Loaded, Reader, Saved, Wire, Writer};
 use crate::plan::Source;
 use crate::{Clock, Field, Options, Plan, Question, Sketch};
+
+const KIND: Kind = Kind {
+    id: 0x0903,
+    version: 1,
+    name: "plan",
+};
+
+pub(crate) fn seal_plan(plan: &Plan) -> Vec<u8> {
+    let mut out = Writer::default();
+    write(plan, &mut out);
+    let wire = Wire {
+        seed: SavedSeed::new(plan.options().seed),
+        state: Bytes(out.0.into()),
+    };
+    envelope::seal(KIND, &wire)
+}
+
+pub(crate) fn open_plan(bytes: &[u8], secret: Option<[u8; 16]>) -> Loaded<Plan> {
+    let wire: Wire<'_> = envelope::open(KIND, bytes)?;
+    let mut input = Reader::new(&wire.state.0, secret);
+    let plan = read(&mut input, wire.seed.open(secret)?)?;
+    check::intact(input.is_empty(), "bytes follow the plan").map(|()| plan)
+}
 
 pub(super) fn write(plan: &Plan, out: &mut Writer) {
     match plan.source() {

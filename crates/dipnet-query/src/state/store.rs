@@ -84,9 +84,9 @@ impl Store {
         Some((window, groups))
     }
 
-    /// Moves the windows before `end` to a store of their own.
-    pub(super) fn split_before(&mut self, end: i128) -> Self {
-        let windows: BTreeMap<_, _> = std::iter::from_fn(|| self.pop_before(end)).collect();
+    /// A store like this one, of windows that were taken from it.
+    pub(super) fn with_only(&self, windows: impl IntoIterator<Item = (i128, Box<Groups>)>) -> Self {
+        let windows = BTreeMap::from_iter(windows);
         Self {
             used: windows.values().map(|groups| groups.bytes()).sum(),
             windows,

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::groups::Rows;
+use super::groups::{Groups, Rows};
 use super::store::Store;
 use super::watermark::Watermark;
 use crate::batch::Records;
@@ -26,6 +26,9 @@ pub(crate) enum Closing {
 pub(crate) struct Windows {
     pub(crate) store: Store,
     pub(crate) closing: Closing,
+    /// Closed windows that wait to be taken. They are outside the budget, or the open ones would
+    /// depend on when that happens.
+    held: Vec<(i128, Box<Groups>)>,
     watermark: Watermark,
     /// The windows that end before this are closed.
     frontier: Option<i128>,
@@ -48,6 +51,7 @@ impl Windows {
         Self {
             store,
             closing: Closing::Report,
+            held: Vec::new(),
             watermark,
             frontier: None,
             late: 0,
@@ -197,16 +201,26 @@ impl Windows {
                     reporter.window(Some(end), groups, None)?;
                 }
             }
-            Closing::Hold => {}
+            Closing::Hold => {
+                let closed = std::iter::from_fn(|| self.store.pop_before(frontier));
+                self.held.extend(closed);
+            }
         }
         Ok(())
     }
 
     /// The closed windows alone, if there are any.
     pub(crate) fn take_closed(&mut self) -> Option<Self> {
-        let store = self.store.split_before(self.frontier?);
-        store.range(..).next()?;
+        self.held.first()?;
+        let store = self.store.with_only(self.held.drain(..));
         Some(Self::around(store, self.watermark.restarted()))
+    }
+
+    /// The earliest window alone, and its end.
+    pub(crate) fn take_first(&mut self) -> Option<(i128, Self)> {
+        let (end, groups) = self.store.pop_before(i128::MAX)?;
+        let store = self.store.with_only([(end, groups)]);
+        Some((end, Self::around(store, self.watermark.restarted())))
     }
 
     pub(super) fn merge(&mut self, other: &Self, offset: u64, plan: &Plan) -> Result<()> {

@@ -1,0 +1,64 @@
+//! What only the cluster runner asks of a plan.
+
+use super::{Extent, Plan, Work};
+use crate::saved;
+
+/// The methods of [`Plan`] that are outside the compatibility promise.
+pub trait PlanPlumbing: Sized {
+    /// Whether windows close as time passes, and not only at the end of the input.
+    fn closes_windows(&self) -> bool;
+
+    /// Whether executors that read parts of a stream merge into the answer for all of it. They
+    /// do not if records or alerts are passed on as they come, or the last so many are asked for.
+    fn merges(&self) -> bool;
+
+    /// Why two plans cannot be those of one command on different inputs, as a clause such as
+    /// "they differ in their window". One may lack the other's lateness, as files do beside pipes.
+    fn disagreement(&self, other: &Self) -> Option<String>;
+
+    /// The plan in the envelope of a saved file. Of a secret it holds only the check value.
+    fn encode(&self) -> Vec<u8>;
+
+    /// Opens what [`encode`](Self::encode) wrote.
+    fn decode(bytes: &[u8], secret: Option<[u8; 16]>) -> Result<Self, dipnet::Error>;
+}
+
+impl PlanPlumbing for Plan {
+    fn closes_windows(&self) -> bool {
+        self.lateness().is_some()
+    }
+
+    fn merges(&self) -> bool {
+        let steps = self.steps();
+        matches!(steps.work, Work::Summarize(..)) && !matches!(steps.extent, Extent::LastRecords(_))
+    }
+
+    fn disagreement(&self, other: &Self) -> Option<String> {
+        let (ours, theirs) = (self.options(), other.options());
+        let latenesses = self.lateness().zip(other.lateness());
+        let differences = [
+            (self.memory() != other.memory(), "--memory"),
+            (latenesses.is_some_and(|(a, b)| a != b), "--lateness"),
+            (ours.limit != theirs.limit, "-n"),
+            (ours.strict != theirs.strict, "use of --strict"),
+            (self.question() != other.question(), "parameters"),
+            (
+                self.steps() != other.steps()
+                    || (self.stream(), self.target()) != (other.stream(), other.target()),
+                "names",
+            ),
+        ];
+        self.conflict(other).or_else(|| {
+            let (_, what) = differences.into_iter().find(|(differs, _)| *differs)?;
+            Some(format!("they differ in their {what}"))
+        })
+    }
+
+    fn encode(&self) -> Vec<u8> {
+        saved::seal_plan(self)
+    }
+
+    fn decode(bytes: &[u8], secret: Option<[u8; 16]>) -> Result<Self, dipnet::Error> {
+        saved::open_plan(bytes, secret)
+    }
+}
