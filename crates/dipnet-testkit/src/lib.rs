@@ -2,6 +2,7 @@
 //! data and, with the `contract` feature, the suite that every summary must pass.
 
 mod data;
+pub mod loopback;
 pub mod oracle;
 pub mod streams;
 pub mod verdict;
