@@ -3,6 +3,8 @@
 //! Saved models depend on that order. It is why the crate has these loops and does not call a
 //! linear-algebra library, which picks its lanes and fuses multiplications by CPU.
 
+use std::hint::black_box;
+
 pub(crate) const LANES: usize = 8;
 
 /// The inner product of two slices of the same length.
@@ -23,7 +25,8 @@ pub(crate) fn dot(left: &[f64], right: &[f64]) -> f64 {
             sums[lane] += left[lane] * right[lane];
         }
     }
-    let [a, b, c, d, e, f, g, h] = sums;
+    // Seeing the additions below, the compiler would run the whole loop only two lanes wide.
+    let [a, b, c, d, e, f, g, h] = black_box(sums);
     (((a + e) + (c + g)) + ((b + f) + (d + h))) + rest
 }
 
