@@ -5,6 +5,7 @@ mod count_sketch;
 mod counters;
 mod distinct;
 mod filters;
+mod learn;
 mod parallel;
 mod quantiles;
 mod sampling;
@@ -22,6 +23,7 @@ pub fn all_cases() -> Vec<Case> {
     cases.extend(counters::cases());
     cases.extend(quantiles::cases());
     cases.extend(sampling::cases());
+    cases.extend(learn::cases());
     cases.extend(parallel::cases());
     cases.extend(window::cases());
     cases
