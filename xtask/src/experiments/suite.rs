@@ -28,6 +28,8 @@ mod quantiles_tails;
 mod sampling_duplicates;
 mod sampling_priority;
 mod sampling_reservoir;
+mod sgd_drift;
+mod sgd_perceptron;
 mod window_deviation;
 mod window_distinct;
 mod window_sums;
@@ -68,6 +70,8 @@ pub(super) const ALL: &[Experiment] = &[
     sampling_priority::EXPERIMENT,
     bloom_hashes::EXPERIMENT,
     bloom_bits::EXPERIMENT,
+    sgd_drift::EXPERIMENT,
+    sgd_perceptron::EXPERIMENT,
     coverage::EXPERIMENT,
 ];
 
