@@ -4,7 +4,7 @@
 //! and use of fused multiply-adds follow the instruction set. Here the source fixes both, and a
 //! back end only decides how many of the lanes go at once. Matrices are stored row by row.
 
-use core::array;
+use core::{array, hint};
 
 use dipnet_hash::internal::Backend;
 
@@ -34,6 +34,8 @@ fn dots<const N: usize>(left: &[f64], rights: [&[f64]; N]) -> [f64; N] {
             }
         }
     }
+    // If it sees the totals, the compiler vectorises across them and shuffles in the loop above.
+    let sums = hint::black_box(sums);
     let mut products = [0.0; N];
     for n in 0..N {
         products[n] = total(sums[n]);
