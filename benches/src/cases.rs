@@ -6,6 +6,7 @@ mod counters;
 mod distinct;
 mod filters;
 mod learn;
+mod matrix;
 mod parallel;
 mod quantiles;
 mod sampling;
@@ -26,5 +27,6 @@ pub fn all_cases() -> Vec<Case> {
     cases.extend(learn::cases());
     cases.extend(parallel::cases());
     cases.extend(window::cases());
+    cases.extend(matrix::cases());
     cases
 }

@@ -17,10 +17,13 @@ mod dgim_memory;
 mod distinct_error;
 mod distinct_memory;
 mod distinct_overlap;
+mod graph_completeness;
 mod hash_collisions;
 mod hash_independence;
 mod heavy_hitters_error;
 mod heavy_hitters_top;
+mod matrix_entries;
+mod matrix_rows;
 mod moments_ams;
 mod moments_entropy;
 mod moments_f2;
@@ -70,8 +73,14 @@ pub(super) const ALL: &[Experiment] = &[
     sampling_priority::EXPERIMENT,
     bloom_hashes::EXPERIMENT,
     bloom_bits::EXPERIMENT,
+<<<<<<< Updated upstream
     sgd_drift::EXPERIMENT,
     sgd_perceptron::EXPERIMENT,
+=======
+    matrix_rows::EXPERIMENT,
+    matrix_entries::EXPERIMENT,
+    graph_completeness::EXPERIMENT,
+>>>>>>> Stashed changes
     coverage::EXPERIMENT,
 ];
 

@@ -1,4 +1,5 @@
 mod answers;
+mod matrices;
 
 use self::answers::{ANSWERS, Stream};
 use super::kit::*;

@@ -7,6 +7,7 @@ use dipnet::{
     counters::*, distinct::*, filters::*, linear::*, quantiles::*, sampling::*, window::*,
 };
 
+use super::matrices;
 use crate::experiments::suite::kit::*;
 
 const LENGTH: usize = 4000;
@@ -148,6 +149,14 @@ pub(super) const ANSWERS: &[(&str, Answer)] = answers! { |s, seed|
     "SlidingMoments moment": s.fill(SlidingMoments::with_samples(WINDOW, 256, seed)?).moment(2.0)?, oracle::moment(&s.window_counts, 2);
     "SlidingTop frequency": s.fill(SlidingTop::<u64>::with_shape(WINDOW, 64, 16)?).frequency(&KEY), s.window_counts[&KEY];
     "DecayedCounts frequency": s.fill(DecayedCounts::new(200, 0.5)?).frequency(&KEY), decayed(s, 200.0);
+    "FrequentDirections singular value": matrices::by_rows(&s.keys)?.singular_values()[0], matrices::fullest_column(&s.keys).sqrt();
+    "FrequentDirections residual": matrices::by_rows(&s.keys)?.residual(1), LENGTH as f64 - matrices::fullest_column(&s.keys);
+    "EntrySketch singular value": matrices::by_entries(&s.counts, seed)?.singular_values()[0], matrices::largest_count(&s.counts);
+    "EntrySketch residual": matrices::by_entries(&s.counts, seed)?.residual(1), matrices::energy(&s.counts) - matrices::largest_count(&s.counts).powi(2);
+    "Graph density": matrices::graph(&s.counts, seed)?.density(), matrices::graph_measures(&s.counts)[0];
+    "Graph spectral score": matrices::graph(&s.counts, seed)?.spectral_score()?, matrices::graph_measures(&s.counts)[1];
+    "BipartiteGraph density": matrices::bipartite(&s.counts, seed)?.density(), matrices::bipartite_measures(&s.counts)[0];
+    "BipartiteGraph spectral score": matrices::bipartite(&s.counts, seed)?.spectral_score()?, matrices::bipartite_measures(&s.counts)[1];
 };
 
 /// Of the most frequent key, from the window to the whole stream.
