@@ -73,14 +73,11 @@ pub(super) const ALL: &[Experiment] = &[
     sampling_priority::EXPERIMENT,
     bloom_hashes::EXPERIMENT,
     bloom_bits::EXPERIMENT,
-<<<<<<< Updated upstream
-    sgd_drift::EXPERIMENT,
-    sgd_perceptron::EXPERIMENT,
-=======
     matrix_rows::EXPERIMENT,
     matrix_entries::EXPERIMENT,
     graph_completeness::EXPERIMENT,
->>>>>>> Stashed changes
+    sgd_drift::EXPERIMENT,
+    sgd_perceptron::EXPERIMENT,
     coverage::EXPERIMENT,
 ];
 
