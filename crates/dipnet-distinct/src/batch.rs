@@ -4,13 +4,13 @@
 /// The most fingerprints that are sifted at once: one for each bit of a mask.
 pub(crate) const SIEVE: usize = 64;
 
-/// Those of at most [`SIEVE`] `fingerprints` that `keep` accepts, given each with its index. All are tested at once, with no
+/// Those of at most [`SIEVE`] `fingerprints` that `keep` accepts. All are tested at once, with no
 /// branch and no store.
 #[inline(always)]
-pub(crate) fn sift(fingerprints: &[u64], keep: impl Fn(usize, u64) -> bool) -> Sifted<'_> {
+pub(crate) fn sift(fingerprints: &[u64], keep: impl Fn(u64) -> bool) -> Sifted<'_> {
     let mut mask = 0;
     for (index, &fingerprint) in fingerprints.iter().enumerate() {
-        mask |= u64::from(keep(index, fingerprint)) << index;
+        mask |= u64::from(keep(fingerprint)) << index;
     }
     Sifted { fingerprints, mask }
 }
@@ -19,6 +19,14 @@ pub(crate) fn sift(fingerprints: &[u64], keep: impl Fn(usize, u64) -> bool) -> S
 pub(crate) struct Sifted<'a> {
     fingerprints: &'a [u64],
     mask: u64,
+}
+
+impl<'a> Sifted<'a> {
+    /// Those of `fingerprints` whose bit is set in `mask`.
+    #[inline(always)]
+    pub(crate) fn new(fingerprints: &'a [u64], mask: u64) -> Self {
+        Self { fingerprints, mask }
+    }
 }
 
 impl Iterator for Sifted<'_> {

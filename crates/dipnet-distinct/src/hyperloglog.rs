@@ -3,7 +3,7 @@ mod sparse;
 
 use core::{fmt, ops::RangeInclusive};
 
-use dense::Registers;
+use dense::{LeastRank, Registers};
 use dipnet_core::{
     Error, Estimate, MemorySize, Merge, Update,
     internal::{check, envelope::Kind, impl_persist, wire::Numbers},
@@ -83,6 +83,7 @@ pub struct HyperLogLog {
     hasher: Fingerprinter,
     precision: u8,
     state: State,
+    least: LeastRank,
 }
 
 #[derive(Clone, PartialEq, Eq)]
@@ -117,6 +118,7 @@ impl HyperLogLog {
             precision: check::range("precision", precision, PRECISIONS)?,
             hasher: Random::new(seed, KIND.id).fingerprinter(seed),
             state: State::Sparse(Tokens::new()),
+            least: LeastRank::default(),
         })
     }
 
@@ -193,7 +195,9 @@ impl HyperLogLog {
     fn insert_batch(&mut self, backend: Backend, mut fingerprints: &[u64]) {
         while !fingerprints.is_empty() {
             match &mut self.state {
-                State::Dense(registers) => return registers.insert_batch(backend, fingerprints),
+                State::Dense(registers) => {
+                    return registers.insert_batch(backend, fingerprints, &mut self.least);
+                }
                 State::Sparse(tokens) => {
                     let known = tokens.count_at_home(backend, fingerprints);
                     let Some((&next, rest)) = fingerprints[known..].split_first() else {
@@ -253,11 +257,11 @@ impl<T: Item + ?Sized> Update<T> for HyperLogLog {
 
 impl<T: Item> Extend<T> for HyperLogLog {
     fn extend<I: IntoIterator<Item = T>>(&mut self, items: I) {
-        if !T::IS_WORD {
-            // Hashing is then most of the work, and a steady loop reads the items' memory fastest.
+        let backend = Backend::current();
+        if !(T::IS_WORD && backend.has_wide_vectors()) {
+            // Hashing one by one is then most of the work, and a buffer would only add to it.
             return items.into_iter().for_each(|item| self.update(&item));
         }
-        let backend = Backend::current();
         for_each_batch(self.hasher, backend, items, |fingerprints| {
             self.insert_batch(backend, fingerprints);
         });

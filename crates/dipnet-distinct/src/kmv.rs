@@ -139,7 +139,7 @@ impl Kmv {
                 let (groups, rest) = hashes.as_chunks::<SIEVE>();
                 for group in groups {
                     let bound = self.least.bound();
-                    batch::sift(group, |_, hash| hash <= bound)
+                    batch::sift(group, |hash| hash <= bound)
                         .for_each(|hash| self.least.insert(hash));
                 }
                 rest.iter().for_each(|&hash| self.least.insert(hash));

@@ -2,6 +2,7 @@
 
 mod batch;
 mod random;
+mod read_ahead;
 mod saved_seed;
 
 pub use crate::kernel::prefer_huge_pages;
@@ -12,7 +13,7 @@ pub use saved_seed::{SavedSeed, check_same_seed};
 
 pub use crate::{
     families::{MAX_WIDTH, RowHash},
-    kernel::{Backend, cube, cubes, prefetch},
+    kernel::{Backend, cube, cubes, have_trailing_zeros, look_up_by_top_bits, prefetch},
 };
 
 /// Signs as the rows of a sketch use them.

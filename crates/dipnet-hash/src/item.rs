@@ -5,7 +5,10 @@ use alloc::{
     string::String,
     vec::Vec,
 };
-use core::net::{IpAddr, Ipv4Addr, Ipv6Addr};
+use core::{
+    net::{IpAddr, Ipv4Addr, Ipv6Addr},
+    ptr,
+};
 
 use crate::{Fingerprinter, fingerprint::Class};
 
@@ -46,6 +49,13 @@ pub trait Item {
     #[doc(hidden)]
     fn unmixed(&self, _hasher: &Fingerprinter) -> u64 {
         0
+    }
+
+    /// Where hashing reads memory outside `self`, the nearest place first, and 0 for none. A batch
+    /// guesses from these where its next items lie.
+    #[doc(hidden)]
+    fn addresses(&self) -> [usize; 2] {
+        [0; 2]
     }
 }
 
@@ -136,6 +146,11 @@ macro_rules! byte_items {
             fn fingerprint(&self, hasher: &Fingerprinter) -> u64 {
                 hasher.of_bytes(self.as_ref())
             }
+
+            #[inline(always)]
+            fn addresses(&self) -> [usize; 2] {
+                [self.as_ptr().addr(), 0]
+            }
         }
     )+};
 }
@@ -161,6 +176,11 @@ macro_rules! pointer_item {
             #[inline(always)]
             fn unmixed(&self, hasher: &Fingerprinter) -> u64 {
                 T::unmixed(self, hasher)
+            }
+
+            #[inline(always)]
+            fn addresses(&self) -> [usize; 2] {
+                [ptr::from_ref::<T>(self).addr(), T::addresses(self)[0]]
             }
         }
     };

@@ -10,15 +10,22 @@
 mod backend;
 mod carryless;
 mod huge_pages;
+mod sieve;
 
 pub use backend::Backend;
 pub use carryless::{cube, cubes};
 pub use huge_pages::prefer_huge_pages;
+pub use sieve::{have_trailing_zeros, look_up_by_top_bits};
 
 /// Starts loading `values[index]` into the cache. An `index` out of range is harmless.
 #[inline(always)]
 pub fn prefetch<T>(values: &[T], index: usize) {
-    let address = values.as_ptr().wrapping_add(index);
+    prefetch_address(values.as_ptr().wrapping_add(index).cast());
+}
+
+/// Starts loading the cache line at `address`, which need not be valid.
+#[inline(always)]
+pub(crate) fn prefetch_address(address: *const u8) {
     #[cfg(all(target_arch = "x86_64", target_feature = "sse"))]
     // SAFETY: SSE is enabled, and a prefetch never faults, whatever the address.
     unsafe {

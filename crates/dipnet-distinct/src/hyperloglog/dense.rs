@@ -8,21 +8,58 @@ use alloc::{boxed::Box, vec, vec::Vec};
 use core::f64::consts::LN_2;
 
 use dipnet_core::{Error, Estimate, internal::check};
-use dipnet_hash::internal::{BATCH, Backend};
+use dipnet_hash::internal::{BATCH, Backend, have_trailing_zeros, look_up_by_top_bits};
 
 use crate::{
-    batch::{self, SIEVE},
+    batch::{SIEVE, Sifted},
     interval::{self, Moments},
 };
 
 /// The relative variance of a large count, times the number of registers.
 const VARIANCE: f64 = 3.0 * LN_2 - 1.0;
 
+/// Once every register has this rank, so few fingerprints pass it that trying each of those costs
+/// less than reading a register for all.
+const SELECTIVE_RANK: u8 = 5;
+
 /// The greatest rank seen by each of 2^precision registers.
 #[derive(Clone, PartialEq, Eq)]
 pub(super) struct Registers {
     ranks: Box<[u8]>,
     tally: Tally,
+}
+
+/// A rank that every register has reached. Updates, merges and folding only raise registers, so it
+/// may lag. It is packed to fit the padding of a sketch, of which there may be millions.
+#[derive(Clone, Copy, Default)]
+#[repr(C, packed)]
+pub(super) struct LeastRank {
+    rank: u8,
+    items_since_scan: u32,
+}
+
+/// How far it lags is no part of a sketch's state.
+impl PartialEq for LeastRank {
+    fn eq(&self, _: &Self) -> bool {
+        true
+    }
+}
+
+impl Eq for LeastRank {}
+
+impl LeastRank {
+    /// Counts `items` more, and scans `ranks` again after four for each.
+    #[inline(always)]
+    fn get(&mut self, ranks: &[u8], items: usize) -> u8 {
+        self.items_since_scan += items as u32;
+        if self.items_since_scan as usize >= 4 * ranks.len() {
+            *self = Self {
+                rank: ranks.iter().fold(u8::MAX, |least, &rank| rank.min(least)),
+                items_since_scan: 0,
+            };
+        }
+        self.rank
+    }
 }
 
 /// All that the estimator needs. It is kept in integers, so it does not depend on the order of
@@ -74,11 +111,9 @@ impl Registers {
     #[inline(always)]
     pub(super) fn insert(&mut self, fingerprint: u64) {
         let suffix_bits = suffix_bits(&self.ranks);
-        let (index, rank) = split(fingerprint, suffix_bits);
-        let old = self.ranks[index];
-        if rank > old {
-            self.ranks[index] = rank;
-            self.tally.raise(old, rank, suffix_bits);
+        let old = self.ranks[(fingerprint >> suffix_bits) as usize];
+        if fingerprint.trailing_zeros() >= old.into() {
+            self.extend([fingerprint]);
         }
     }
 
@@ -97,23 +132,30 @@ impl Registers {
     }
 
     /// Takes up to [`BATCH`] fingerprints. It reads all their registers, compares by vector, and
-    /// writes only for the few that may raise one.
-    pub(super) fn insert_batch(&mut self, backend: Backend, fingerprints: &[u64]) {
+    /// writes only for the few that may raise one. Late in a stream it need not even read.
+    pub(super) fn insert_batch(
+        &mut self,
+        backend: Backend,
+        fingerprints: &[u64],
+        least: &mut LeastRank,
+    ) {
         backend.run(
             #[inline(always)]
             || {
-                let (ranks, suffix_bits) = (&*self.ranks, suffix_bits(&self.ranks));
                 let (groups, rest) = fingerprints.as_chunks::<SIEVE>();
-                let mut old = [[0; SIEVE]; BATCH / SIEVE];
-                for (old, group) in old.iter_mut().zip(groups) {
-                    for (old, fingerprint) in old.iter_mut().zip(group) {
-                        *old = ranks[(fingerprint >> suffix_bits) as usize];
+                let least = least.get(&self.ranks, fingerprints.len());
+                let mut old = [[least; SIEVE]; BATCH / SIEVE];
+                if least < SELECTIVE_RANK {
+                    for (old, group) in old.iter_mut().zip(groups) {
+                        look_up_by_top_bits(&self.ranks, group, old);
                     }
                 }
-                for (old, group) in old.iter().zip(groups) {
-                    self.extend(batch::sift(group, |index, fingerprint| {
-                        fingerprint & !(u64::MAX << old[index]) == 0
-                    }));
+                let mut masks = [0; BATCH / SIEVE];
+                for ((mask, old), group) in masks.iter_mut().zip(&old).zip(groups) {
+                    *mask = have_trailing_zeros(backend, group, old);
+                }
+                for (&mask, group) in masks.iter().zip(groups) {
+                    self.extend(Sifted::new(group, mask));
                 }
                 self.extend(rest.iter().copied());
             },
@@ -218,10 +260,15 @@ impl Tally {
         self.weight = self.weight.wrapping_sub((unit >> old) - (unit >> new));
         self.empty -= u32::from(old == 0);
         if u32::from(new) > suffix_bits {
+            // Once in 2⁴⁰ items or less, so a branch is cheaper than arithmetic.
+            rarely();
             self.full += u32::from(new != old);
         }
     }
 }
+
+#[cold]
+fn rarely() {}
 
 /// Counts in bytes, so that a vector holds as many as it can.
 #[inline(always)]
@@ -322,7 +369,7 @@ mod tests {
                 assert!(direct == filled(12, shifted).folded(precision));
                 for backend in Backend::available() {
                     let mut batched = Registers::new(precision);
-                    batched.insert_batch(backend, &shifted.repeat(40));
+                    batched.insert_batch(backend, &shifted.repeat(40), &mut LeastRank::default());
                     assert!(direct == batched);
                 }
             }

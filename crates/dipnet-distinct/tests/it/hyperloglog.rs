@@ -1,6 +1,7 @@
 use std::ops::Range;
 
 use dipnet_distinct::{ErrorKind, HyperLogLog, prelude::*};
+use dipnet_hash::internal::Backend;
 use dipnet_testkit::{Contract, MergeLaw, assert_refused, seeded, streams};
 use proptest::{collection::vec, prelude::*};
 
@@ -149,6 +150,31 @@ proptest! {
     }
 }
 
+/// Long enough for every register to be high, when a batch stops reading them.
+#[test]
+fn late_batches_equal_the_loop_also_after_merging_and_reducing() {
+    let empty = HyperLogLog::with_precision(7, Seed::DEFAULT).unwrap();
+    let run = |feed: &dyn Fn(&mut HyperLogLog, Range<u64>)| {
+        let (mut sketch, mut other) = (empty.clone(), empty.clone());
+        let mut states = Vec::new();
+        feed(&mut other, 1_000_000..1_100_000);
+        for step in 0..30 {
+            feed(&mut sketch, 10_000 * step..10_000 * (step + 1));
+            match step {
+                15 => sketch.merge(&other).unwrap(),
+                20 => sketch.reduce_precision(5).unwrap(),
+                _ => states.push(sketch.clone()),
+            }
+        }
+        states
+    };
+    let looped = run(&|sketch, keys| keys.for_each(|key| sketch.update(&key)));
+    for backend in Backend::available() {
+        let batched = backend.force(|| run(&|sketch, keys| sketch.extend(keys)));
+        assert_eq!(batched, looped, "{}", backend.name());
+    }
+}
+
 fn assert_accurate(precision: u8, seeds: u64, last: u64) {
     let sparse_limit = 3 << (precision - 4);
     let mut counts = counts_to(last);
@@ -182,8 +208,13 @@ fn larger_precisions_are_accurate_at_every_count() {
 }
 
 #[test]
-#[ignore = "slow: ten million keys for each of 400 seeds"]
 fn has_no_bias_or_hump_up_to_ten_million() {
+    assert_accurate(14, 25, 10_000_000);
+}
+
+#[test]
+#[ignore = "slow: ten million keys for each of 400 seeds"]
+fn has_no_slight_bias_or_hump_up_to_ten_million() {
     assert_accurate(14, 400, 10_000_000);
 }
 

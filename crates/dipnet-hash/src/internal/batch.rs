@@ -1,4 +1,4 @@
-use super::Backend;
+use super::{Backend, read_ahead::ReadAhead};
 use crate::{Fingerprinter, Item};
 
 /// The most fingerprints in one batch: enough to pay for a pass over each row, and few enough to
@@ -34,7 +34,12 @@ pub fn for_each_batch<T: Item>(
             },
         );
     } else {
-        drain(items, |item| item.fingerprint(&hasher), consume);
+        drain(
+            items,
+            #[inline(always)]
+            move |item| item.fingerprint(&hasher),
+            consume,
+        );
     }
 }
 
@@ -43,14 +48,16 @@ pub fn for_each_batch<T: Item>(
 struct Buffer([u64; BATCH]);
 
 #[inline(always)]
-fn drain<T>(
+fn drain<T: Item>(
     mut items: impl Iterator<Item = T>,
-    word: impl Fn(T) -> u64,
+    word: impl Fn(T) -> u64 + Copy,
     mut consume: impl FnMut(&mut [u64]),
 ) {
     let Buffer(buffer) = &mut Buffer([0; BATCH]);
+    let mut read_ahead = ReadAhead::default();
     loop {
-        let len = fill(buffer, &mut items, &word);
+        let (len, addresses) = fill(buffer, &mut items, word);
+        read_ahead.follow(addresses);
         if len > 0 {
             consume(&mut buffer[..len]);
         }
@@ -60,17 +67,20 @@ fn drain<T>(
     }
 }
 
+/// Gives the number of words, and the addresses of the last item.
 #[inline(always)]
-fn fill<T>(
+fn fill<T: Item>(
     buffer: &mut [u64; BATCH],
     items: &mut impl Iterator<Item = T>,
     word: impl Fn(T) -> u64,
-) -> usize {
+) -> (usize, [usize; 2]) {
+    let mut addresses = [0; 2];
     for (filled, slot) in buffer.iter_mut().enumerate() {
-        match items.next() {
-            Some(item) => *slot = word(item),
-            None => return filled,
-        }
+        let Some(item) = items.next() else {
+            return (filled, [0; 2]);
+        };
+        addresses = item.addresses();
+        *slot = word(item);
     }
-    BATCH
+    (BATCH, addresses)
 }

@@ -122,6 +122,12 @@ impl Backend {
         }
     }
 
+    /// Whether this back end multiplies and shifts several 64-bit words faster than one by one.
+    #[inline]
+    pub fn has_wide_vectors(self) -> bool {
+        self != Self::PORTABLE
+    }
+
     /// Runs `kernel`, compiled for this instruction set. Only what is inlined gets the wider
     /// instructions, so mark the closure and all that it calls `#[inline(always)]`.
     #[inline(always)]

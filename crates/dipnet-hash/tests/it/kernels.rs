@@ -31,6 +31,23 @@ fn batches_of_fingerprints_equal_the_loop() {
     assert_batches_equal_the_loop(|bits| (bits, "x"));
 }
 
+/// Reading ahead guesses at addresses, here past both ends of a buffer.
+#[test]
+fn items_that_share_one_buffer_equal_the_loop_in_either_direction() {
+    let hasher = Fingerprinter::new(Seed::DEFAULT);
+    let text: String = (0..5 * BATCH).map(|line| format!("{line}\n")).collect();
+    for lines in [
+        text.lines().collect::<Vec<_>>(),
+        text.lines().rev().collect(),
+    ] {
+        let mut found = Vec::new();
+        for_each_batch(hasher, Backend::current(), lines.iter().copied(), |batch| {
+            found.extend_from_slice(batch)
+        });
+        assert!(lines.iter().map(|line| hasher.fingerprint(line)).eq(found));
+    }
+}
+
 fn schoolbook_multiply(a: u64, b: u64) -> u64 {
     (0..64).rev().fold(0, |product: u64, bit| {
         let doubled = (product << 1) ^ ((product >> 63) * 0b1_1011);

@@ -1,0 +1,125 @@
+//! Compares 64 keys with a table of ranks at once, for HyperLogLog. The compiler's own vectors for
+//! these two steps move every key between register files, and take twice as long.
+
+use super::{Backend, backend::Level};
+
+/// Writes to `out` the entry of `table` that the top bits of each key choose.
+///
+/// # Panics
+///
+/// If `table` has fewer than two entries.
+#[inline(always)]
+pub fn look_up_by_top_bits(table: &[u8], keys: &[u64; 64], out: &mut [u8; 64]) {
+    assert!(table.len() >= 2, "no bit is needed to choose an entry");
+    let shift = 64 - table.len().ilog2();
+    for (entries, keys) in out
+        .as_chunks_mut::<16>()
+        .0
+        .iter_mut()
+        .zip(keys.as_chunks::<16>().0)
+    {
+        for (entry, key) in entries.iter_mut().zip(keys) {
+            // SAFETY: the index has ⌊log₂ len⌋ bits, so it is below the length, and `entry` is a
+            // reference. The write is volatile only to keep the loop scalar.
+            unsafe {
+                (&raw mut *entry).write_volatile(*table.get_unchecked((key >> shift) as usize))
+            };
+        }
+    }
+}
+
+/// A word whose bit i tells whether key i has at least `zeros[i]` trailing zeros, which is below 64.
+#[inline(always)]
+pub fn have_trailing_zeros(backend: Backend, keys: &[u64; 64], zeros: &[u8; 64]) -> u64 {
+    match backend.0 {
+        Level::Portable => {
+            let mut mask = 0;
+            for (key, &zeros) in keys.iter().zip(zeros).rev() {
+                mask = 2 * mask + u64::from(key.trailing_zeros() >= zeros.into());
+            }
+            mask
+        }
+        #[cfg(target_arch = "x86_64")]
+        // SAFETY: this level includes AVX2.
+        Level::Avx2 => unsafe { x86::by_four(keys, zeros) },
+        #[cfg(target_arch = "x86_64")]
+        // SAFETY: this level includes AVX-512F.
+        Level::Avx512 => unsafe { x86::by_eight(keys, zeros) },
+    }
+}
+
+#[cfg(target_arch = "x86_64")]
+mod x86 {
+    use core::arch::x86_64::*;
+
+    use bytemuck::cast;
+
+    #[inline]
+    #[target_feature(enable = "avx2")]
+    pub(super) fn by_four(keys: &[u64; 64], zeros: &[u8; 64]) -> u64 {
+        let mut mask = 0;
+        let fours = keys.as_chunks::<4>().0.iter().zip(zeros.as_chunks::<4>().0);
+        for (turn, (&keys, &zeros)) in fours.enumerate() {
+            let zeros = _mm256_cvtepu8_epi64(_mm_cvtsi32_si128(cast(zeros)));
+            let high = _mm256_sllv_epi64(_mm256_set1_epi64x(-1), zeros);
+            let low = _mm256_andnot_si256(high, cast(keys));
+            let have = _mm256_cmpeq_epi64(low, _mm256_setzero_si256());
+            mask |= (_mm256_movemask_pd(_mm256_castsi256_pd(have)) as u64) << (4 * turn);
+        }
+        mask
+    }
+
+    #[inline]
+    #[target_feature(enable = "avx512f")]
+    pub(super) fn by_eight(keys: &[u64; 64], zeros: &[u8; 64]) -> u64 {
+        let mut masks = [0; 8];
+        let eights = keys.as_chunks::<8>().0.iter().zip(zeros.as_chunks::<8>().0);
+        for (mask, (&keys, &zeros)) in masks.iter_mut().zip(eights) {
+            let zeros = _mm512_cvtepu8_epi64(_mm_cvtsi64_si128(cast(zeros)));
+            let high = _mm512_sllv_epi64(_mm512_set1_epi64(-1), zeros);
+            let low = _mm512_andnot_si512(high, cast(keys));
+            *mask = _mm512_testn_epi64_mask(low, low);
+        }
+        u64::from_le_bytes(masks)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use core::array;
+    use std::vec::Vec;
+
+    use super::*;
+    use crate::{Seed, internal::Random};
+
+    #[test]
+    fn every_back_end_counts_trailing_zeros() {
+        let mut random = Random::new(Seed::DEFAULT, 0);
+        for _ in 0..500 {
+            let zeros = array::from_fn(|_| random.below(64) as u8);
+            // Around each limit, and sometimes 0.
+            let keys = zeros.map(|zeros| {
+                let shift = (u32::from(zeros) + random.below(3) as u32).saturating_sub(1);
+                random.next_u64().unbounded_shl(shift)
+            });
+            let has = |at: usize| keys[at] % (1 << zeros[at]) == 0;
+            let expected = (0..64).map(|at| u64::from(has(at)) << at).sum();
+            for backend in Backend::available() {
+                assert_eq!(have_trailing_zeros(backend, &keys, &zeros), expected);
+            }
+        }
+    }
+
+    #[test]
+    fn the_top_bits_choose_an_entry_within_the_table() {
+        let mut random = Random::new(Seed::DEFAULT, 0);
+        for (len, bits) in [(2, 1), (3, 1), (16, 4), (255, 7), (256, 8)] {
+            let table: Vec<u8> = (0..=255).take(len).collect();
+            let mut keys = array::from_fn(|_| random.next_u64());
+            (keys[0], keys[1]) = (0, u64::MAX);
+            let mut found = [0; 64];
+            look_up_by_top_bits(&table, &keys, &mut found);
+            assert_eq!(found, keys.map(|key| (key >> (64 - bits)) as u8));
+        }
+    }
+}
