@@ -50,7 +50,7 @@ pub(crate) const KIND: Kind = Kind {
 ///
 /// 8 bytes for each cell and 24 for each row. An update or a query touches one cell in each row,
 /// and allocates nothing. `update_batch` and `extend` are several times as fast as a loop, and take
-/// about 50 KiB of stack.
+/// about 50 KiB of stack. On Linux, a table of several megabytes asks for huge pages.
 ///
 /// # Merging
 ///

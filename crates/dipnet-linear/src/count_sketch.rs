@@ -351,12 +351,11 @@ impl CountSketch {
     fn from_wire(wire: Wire<'_>, secret: Option<[u8; 16]>) -> Result<Self, Error> {
         let mut sketch = Self::around(Table::from_wire(KIND.id, wire.table, secret)?);
         let magnitude = wire.added.saturating_add(wire.removed);
-        let is_within_weights = |row: &[u64]| {
-            let sizes = row.iter().map(|&cell| (cell as i64).unsigned_abs());
-            sizes.map(u128::from).sum::<u128>() <= magnitude
-        };
         check::intact(
-            sketch.table.rows().all(is_within_weights),
+            sketch
+                .table
+                .rows()
+                .all(|row| magnitude_of(row) <= magnitude),
             "a row of cells holds more than the weights added and removed",
         )?;
         sketch.account_for_cells(wire.added, wire.removed);
@@ -369,6 +368,22 @@ impl CountSketch {
 fn signed(sign: &FourWiseSign, fingerprint: u64, cube: u64, amount: i64) -> i64 {
     let mask = -(sign::bit(sign, fingerprint, cube) as i64);
     (amount ^ mask).wrapping_sub(mask)
+}
+
+/// The sum of the magnitudes of a row's cells.
+fn magnitude_of(row: &[u64]) -> u128 {
+    Backend::current().run(
+        #[inline(always)]
+        move || {
+            // By halves, which vectorises. A row has under 2³² cells, so neither sum overflows.
+            let (mut low, mut high) = (0, 0);
+            for &cell in row {
+                let size = (cell as i64).unsigned_abs();
+                (low, high) = (low + (size & 0xffff_ffff), high + (size >> 32));
+            }
+            u128::from(low) + (u128::from(high) << 32)
+        },
+    )
 }
 
 /// The inner product of two rows, in each of which the cells' magnitudes add up to at most `most`.

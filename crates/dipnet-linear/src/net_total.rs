@@ -6,6 +6,7 @@ use dipnet_core::{
     Error, ErrorKind,
     internal::{check, error},
 };
+use dipnet_hash::internal::Backend;
 use serde::{Deserialize, Serialize};
 
 /// A sum of weights. Updates alone cannot take it to 2¹²⁶, but merges can. It is then lost for
@@ -84,7 +85,10 @@ impl NetTotal {
 
     /// Passes a loaded row that adds up to the total.
     pub(crate) fn check_row(self, row: &[u64]) -> Result<(), Error> {
-        let sum = row.iter().fold(0_u64, |sum, &cell| sum.wrapping_add(cell));
+        let sum = Backend::current().run(
+            #[inline(always)]
+            move || row.iter().fold(0_u64, |sum, &cell| sum.wrapping_add(cell)),
+        );
         check::intact(
             self.is_lost() || sum == self.0 as u64,
             "a row of cells does not add up to the total",

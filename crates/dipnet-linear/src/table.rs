@@ -9,7 +9,10 @@ use dipnet_core::{
 };
 use dipnet_hash::{
     Fingerprinter, Seed,
-    internal::{BATCH, Backend, MAX_WIDTH, Random, RowHash, SavedSeed, check_same_seed, prefetch},
+    internal::{
+        BATCH, Backend, MAX_WIDTH, Random, RowHash, SavedSeed, check_same_seed, prefer_huge_pages,
+        prefetch,
+    },
 };
 use serde::{Deserialize, Serialize};
 
@@ -23,7 +26,7 @@ const CACHED_CELLS: usize = 1 << 17;
 
 /// `depth` rows of `width` cells, row after row. Cells wrap: the sketch above knows when they may
 /// have.
-#[derive(Clone, PartialEq, Eq)]
+#[derive(PartialEq, Eq)]
 pub(crate) struct Table {
     seed: Seed,
     hasher: Fingerprinter,
@@ -40,7 +43,8 @@ impl Table {
         Ok(Self::with_cells(kind, width as u32, depth, seed, cells))
     }
 
-    fn with_cells(kind: u16, width: u32, depth: usize, seed: Seed, cells: Vec<u64>) -> Self {
+    fn with_cells(kind: u16, width: u32, depth: usize, seed: Seed, mut cells: Vec<u64>) -> Self {
+        prefer_huge_pages(&mut cells);
         let (hasher, hashes, _) = draw(kind, seed, depth);
         Self {
             seed,
@@ -114,6 +118,7 @@ impl Table {
     }
 
     /// The least and the greatest cell of `fingerprint`.
+    #[inline]
     pub(crate) fn extremes(&self, fingerprint: u64) -> (u64, u64) {
         let (mut least, mut most) = (u64::MAX, 0);
         self.for_each_cell(fingerprint, |_, cell| {
@@ -123,6 +128,7 @@ impl Table {
     }
 
     /// Adds `amount` to the cell of `fingerprint` in each row.
+    #[inline]
     pub(crate) fn add(&mut self, fingerprint: u64, amount: u64) {
         self.for_each_cell_mut(fingerprint, |_, cell| *cell = cell.wrapping_add(amount));
     }
@@ -257,6 +263,19 @@ impl Table {
     }
 }
 
+impl Clone for Table {
+    fn clone(&self) -> Self {
+        let mut cells = Vec::with_capacity(self.cells.len());
+        prefer_huge_pages(cells.spare_capacity_mut());
+        cells.extend_from_slice(&self.cells);
+        Self {
+            hashes: self.hashes.clone(),
+            cells,
+            ..*self
+        }
+    }
+}
+
 #[derive(Serialize, Deserialize)]
 pub(crate) struct TableWire<'a> {
     seed: SavedSeed,
@@ -302,8 +321,8 @@ pub(crate) fn scatter<V: Copy>(
 
 /// Hands `visit` each row's number, and the position of `fingerprint` there among all cells.
 ///
-/// Rows go in unrolled groups whose positions are all computed before any cell is touched. With no
-/// loop between them, more cache misses overlap.
+/// Rows go in unrolled groups. A table that misses the cache is as fast as the processor has room
+/// to look ahead, so each instruction that is spared lets more misses overlap.
 #[inline(always)]
 fn for_each_position(
     hashes: &[RowHash],
@@ -311,31 +330,27 @@ fn for_each_position(
     fingerprint: u64,
     mut visit: impl FnMut(usize, usize),
 ) {
-    let mut first = 0;
-    macro_rules! group {
-        ($rows:literal) => {{
-            let group = &hashes[first..first + $rows];
-            let mut positions = [0; $rows];
-            for row in 0..$rows {
-                let column = group[row].column(fingerprint, width);
-                positions[row] = (first + row) * width as usize + column as usize;
+    let (mut row, mut start) = (0, 0);
+    macro_rules! rows {
+        ($hashes:expr) => {
+            for hash in $hashes {
+                visit(row, start + hash.column(fingerprint, width) as usize);
+                (row, start) = (row + 1, start + width as usize);
             }
-            for row in 0..$rows {
-                visit(first + row, positions[row]);
+        };
+    }
+    match hashes.len() {
+        3 => rows!(&hashes[..3]),
+        4 => rows!(&hashes[..4]),
+        5 => rows!(&hashes[..5]),
+        6 => rows!(&hashes[..6]),
+        7 => rows!(&hashes[..7]),
+        _ => {
+            let (fours, rest) = hashes.as_chunks::<4>();
+            for four in fours {
+                rows!(four);
             }
-        }};
-    }
-    while hashes.len() - first > 7 {
-        group!(5);
-        first += 5;
-    }
-    match hashes.len() - first {
-        1 => group!(1),
-        2 => group!(2),
-        3 => group!(3),
-        4 => group!(4),
-        5 => group!(5),
-        6 => group!(6),
-        _ => group!(7),
+            rows!(rest);
+        }
     }
 }

@@ -172,19 +172,24 @@ fn no_update_or_query_scans_the_table_or_counts_out_its_weight() {
     }
 }
 
+fn assert_flat_memory(mut sketch: impl Extend<u64> + MemorySize) {
+    sketch.extend(0..1_000_000);
+    let early = sketch.memory_bytes();
+    sketch.extend(1_000_000..10_000_000);
+    assert_eq!(sketch.memory_bytes(), early);
+}
+
+#[test]
+fn memory_is_flat_from_a_million_to_ten_million_different_keys() {
+    assert_flat_memory(CountMin::with_error(0.01, 0.1, SEED).unwrap());
+    assert_flat_memory(CountSketch::with_error(0.1, 0.05, SEED).unwrap());
+    assert_flat_memory(CountMinHeap::with_error(0.005, 0.1, SEED).unwrap());
+}
+
 #[test]
 #[ignore = "slow: ten million updates of each sketch"]
-fn memory_is_flat_from_a_million_to_ten_million_different_keys() {
-    fn check(mut sketch: impl Extend<u64> + MemorySize) {
-        sketch.extend(0..1_000_000);
-        let early = sketch.memory_bytes();
-        sketch.extend(1_000_000..10_000_000);
-        assert_eq!(sketch.memory_bytes(), early);
-    }
-    check(CountMin::with_error(0.01, 0.01, SEED).unwrap());
-    check(CountSketch::with_error(0.1, 0.01, SEED).unwrap());
-    check(ConservativeCountMin::with_error(0.01, 0.01, SEED).unwrap());
-    check(CountMinHeap::with_error(0.005, 0.01, SEED).unwrap());
-    check(DyadicCountMin::with_error(24, 0.05, 0.01, SEED).unwrap());
-    check(dipnet_linear::MissingNumbers::with_capacity(4).unwrap());
+fn memory_is_flat_in_the_other_sketches_too() {
+    assert_flat_memory(ConservativeCountMin::with_error(0.01, 0.01, SEED).unwrap());
+    assert_flat_memory(DyadicCountMin::with_error(24, 0.05, 0.01, SEED).unwrap());
+    assert_flat_memory(dipnet_linear::MissingNumbers::with_capacity(4).unwrap());
 }
