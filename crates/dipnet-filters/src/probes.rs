@@ -28,7 +28,7 @@ pub(crate) fn position(fingerprint: u64, multiplier: u64, bits: u64) -> u64 {
 macro_rules! with_scale {
     ($backend:expr, $bits:expr, |$scale:ident| $work:expr) => {
         match u32::try_from($bits) {
-            Ok(bits) if $backend.name() != "portable" => {
+            Ok(bits) if $backend.has_wide_vectors() => {
                 let $scale = move |word| scale_narrow(word, bits);
                 $backend.run(
                     #[inline(always)]

@@ -6,7 +6,7 @@ use dipnet_filters::{
     BlockedBloom, Bloom, Error, ErrorKind, OneHashFilter, ParquetBloom, prelude::*,
 };
 use dipnet_hash::internal::Backend;
-use dipnet_testkit::{assert_refused, moby_dick_words, seeded, streams};
+use dipnet_testkit::{assert_refused, moby_dick_words, seeded, streams, verdict};
 use proptest::{collection::vec, prelude::*};
 
 trait Filter: Clone + PartialEq + Extend<u64> + Merge {
@@ -101,8 +101,20 @@ fn measured_rates_meet_the_request_and_match_the_present_rate() {
     }
 }
 
+/// So large a filter hardly varies with its seed, and one is enough.
 #[test]
-#[ignore = "slow: fills filters of ten million keys"]
+fn a_filter_of_ten_million_keys_meets_the_request() {
+    fn check<F: Filter>() {
+        let (filter, absent) = filled::<F>(10_000_000, 0.01, 0);
+        let hits = filter.hits(absent..absent + 2_000_000);
+        println!("{}: {hits} in two million", std::any::type_name::<F>());
+        assert!(verdict::fits_rate(hits, 2_000_000, 0.01), "{hits}");
+    }
+    for_every_filter!(check());
+}
+
+#[test]
+#[ignore = "slow: several seeds at each size, and a rate of one in 100,000"]
 fn measured_rates_meet_the_request_up_to_ten_million_keys() {
     for capacity in [3, 10, 100, 1000, 10_000, 100_000, 1_000_000, 10_000_000] {
         let seeds = (1_000_000 / capacity).clamp(6, 1000);
