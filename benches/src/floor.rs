@@ -7,7 +7,7 @@ use dipnet_testkit::streams;
 const CACHED_BYTES: usize = 1 << 20;
 
 /// How many accesses ahead a prefetch goes.
-const LEAD: usize = 64;
+const LEAD: usize = 256;
 
 /// `len` copies of `value`, on huge pages where dipnet's would be.
 pub(crate) fn table<T: Clone>(len: usize, value: T) -> Vec<T> {
@@ -23,23 +23,38 @@ pub(crate) fn places(len: usize, count: usize) -> Vec<u32> {
     draws.map(|place| place as u32 - 1).collect()
 }
 
-/// Hands `access` the entry at each of `places`.
+/// Folds `access` over the entry at each of `places`.
 #[inline(always)]
-pub(crate) fn visit<T>(table: &mut [T], places: &[u32], mut access: impl FnMut(&mut T)) {
+pub(crate) fn visit<T, S>(
+    table: &mut [T],
+    places: &[u32],
+    mut state: S,
+    access: impl Fn(S, &mut T) -> S,
+) -> S {
     let is_cached = size_of_val(table) <= CACHED_BYTES;
     // By eights, since the compiler does not unroll a loop with a bounds check.
     let (eights, rest) = places.as_chunks::<8>();
-    let mut upcoming = eights.iter();
-    for (turn, &eight) in eights.iter().enumerate() {
-        if !is_cached {
-            let ahead = upcoming.by_ref().take(if turn == 0 { LEAD / 8 } else { 1 });
-            ahead.for_each(|next| next.iter().for_each(|&at| prefetch(table, at as usize)));
+    if is_cached {
+        for eight in eights {
+            for &place in eight {
+                state = access(state, &mut table[place as usize]);
+            }
         }
-        for place in eight {
-            access(&mut table[place as usize]);
+    } else {
+        for &place in places.iter().take(LEAD) {
+            prefetch(table, place as usize);
+        }
+        for (turn, eight) in eights.iter().enumerate() {
+            for &place in eights.get(turn + LEAD / 8).into_iter().flatten() {
+                prefetch(table, place as usize);
+            }
+            for &place in eight {
+                state = access(state, &mut table[place as usize]);
+            }
         }
     }
     for &place in rest {
-        access(&mut table[place as usize]);
+        state = access(state, &mut table[place as usize]);
     }
+    state
 }

@@ -170,7 +170,7 @@ pub(super) fn with_floor(race: Race, (width, depth): (usize, usize)) -> Race {
     race.floor(floor::table(width * depth, 0_u64), move |cells| {
         for batch in columns.chunks(256) {
             for row in cells.chunks_exact_mut(width) {
-                floor::visit(row, batch, |cell| *cell += 1);
+                floor::visit(row, batch, (), |(), cell| *cell += 1);
             }
         }
     })

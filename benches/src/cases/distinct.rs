@@ -12,6 +12,7 @@ use dipnet::{
     distinct::{FlajoletMartin, FlajoletMartinMax, HyperLogLog, Kmv},
     prelude::*,
 };
+use dipnet_testkit::streams;
 
 use crate::{Case, Race, floor, peer_hasher::FoldHash, workloads};
 
@@ -41,6 +42,7 @@ pub(super) fn cases() -> Vec<Case> {
         Case::new("hyperloglog/14/filled/single", 1.0, || {
             filled_updates(false)
         }),
+        Case::new("hyperloglog/14/late/batch", 1.5, late_updates).with_goal(3.0),
         Case::new("hyperloglog/14/sparse/batch", 1.0, sparse_updates),
         Case::new("hyperloglog/14/query", 1.0, hyperloglog_queries),
         Case::new("hyperloglog/14/merge", 1.0, hyperloglog_merges),
@@ -130,6 +132,20 @@ fn filled_updates(by_batch: bool) -> Race {
         })
 }
 
+/// Different keys, after twenty million others.
+fn late_updates() -> Race {
+    let keys = workloads::all_different();
+    let earlier = || streams::all_different().skip(keys.len()).take(20_000_000);
+    let (mut ours, mut peer) = (hyperloglog(), lockless::<u64>(&[]));
+    ours.extend(earlier());
+    peer.insert_all(earlier());
+    Race::new(keys.len())
+        .ours(ours, move |sketch| sketch.update_batch(keys))
+        .peer("hyperloglockless", peer, move |sketch| {
+            sketch.insert_all(keys)
+        })
+}
+
 fn updates<K: Item + Hash>(
     name: &str,
     keys: fn() -> &'static [K],
@@ -160,9 +176,7 @@ fn updates<K: Item + Hash>(
 fn with_floor(race: Race) -> Race {
     let places = floor::places(1 << PRECISION, race.items);
     race.floor(floor::table(1 << PRECISION, 1_u8), move |registers| {
-        let mut seen = 0;
-        floor::visit(registers, &places, |register| seen |= *register);
-        seen
+        floor::visit(registers, &places, 0, |seen, register| seen | *register)
     })
 }
 

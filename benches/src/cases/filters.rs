@@ -174,16 +174,15 @@ fn cases_of<Ours: Accesses, Peer: Filter>(size: &str, capacity: usize, target: f
         let full = full.clone();
         main(Case::new(name(work), target, move || {
             let race = lookups(Rc::clone(&full), capacity, present, Ours::find_all);
-            with_floor::<Ours>(race, full.0.bits(), present, |unit, seen| {
-                *seen = seen.with(*unit);
-            })
+            with_floor::<Ours>(race, full.0.bits(), present, |seen, unit| seen.with(*unit))
         }))
     };
     vec![
         main(Case::new(name("insert/batch"), target, move || {
             let race = inserts::<Ours, Peer>(capacity, Ours::insert_all);
-            with_floor::<Ours>(race, Ours::new(capacity).bits(), 1.0, |unit, bits| {
-                *unit = unit.with(*bits);
+            with_floor::<Ours>(race, Ours::new(capacity).bits(), 1.0, |bits, unit| {
+                *unit = unit.with(bits);
+                bits
             })
         })),
         Case::new(name("insert/single"), 1.0, move || {
@@ -202,13 +201,12 @@ fn cases_of<Ours: Accesses, Peer: Filter>(size: &str, capacity: usize, target: f
     ]
 }
 
-/// Hands `access` as many units as keys touch when the share `present` are members, and one more
-/// that lasts through the pass.
+/// Folds `access` over as many units as the keys touch, when the share `present` are members.
 fn with_floor<Ours: Accesses>(
     race: Race,
     bits: u64,
     present: f64,
-    access: impl Fn(&mut Ours::Unit, &mut Ours::Unit) + Copy + 'static,
+    access: impl Fn(Ours::Unit, &mut Ours::Unit) -> Ours::Unit + Copy + 'static,
 ) -> Race {
     let len = bits as usize / 8 / size_of::<Ours::Unit>();
     let [if_absent, if_present] = Ours::PLACES;
@@ -217,11 +215,7 @@ fn with_floor<Ours: Accesses>(
     race.floor(floor::table(len, Ours::Unit::default()), move |units| {
         Backend::current().run(
             #[inline(always)]
-            || {
-                let mut carried = black_box(Ours::Unit::default());
-                floor::visit(units, &places, |unit| access(unit, &mut carried));
-                carried
-            },
+            || floor::visit(units, &places, black_box(Ours::Unit::default()), access),
         )
     })
 }
