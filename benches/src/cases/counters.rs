@@ -1,11 +1,12 @@
-use std::{fmt::Debug, hash::Hash};
+use std::{fmt::Debug, hash::Hash, hint::black_box, sync::LazyLock};
 
-use datasketches::frequencies::FrequentItemsSketch;
+use datasketches::frequencies::{ErrorType, FrequentItemsSketch};
 use dipnet::{
-    Item,
+    Error, Estimate, Item, Ranked,
     counters::{MisraGries, SpaceSaving},
     prelude::*,
 };
+use dipnet_testkit::streams;
 use heavykeeper::{BucketedTopK, CuckooTopK, TopK};
 
 use crate::{Case, Race, peer_hasher::FoldHash, workloads};
@@ -15,20 +16,37 @@ const COUNTERS: usize = 768;
 /// many cells.
 const CELLS: usize = 2048;
 const DECAY: f64 = 0.9;
+/// Too many for a branch predictor to learn, and few enough for the slowest peer.
+const UPDATES: usize = 300_000;
 
 pub(super) fn cases() -> Vec<Case> {
     let mut cases = Vec::new();
     cases.extend(updates("zipf", workloads::zipf));
     cases.extend(updates("different", workloads::all_different));
     cases.extend(updates("zipf-text", workloads::zipf_text));
-    cases.extend([
-        Case::new("space-saving/768/zipf/weighted", 1.0, weighted),
-        Case::new("misra-gries/768/zipf/query", 1.0, queries),
-        Case::new("misra-gries/768/zipf/merge", 1.0, merges),
-        Case::new("misra-gries/768/zipf/save", 1.0, saves),
-        Case::new("misra-gries/768/zipf/load", 1.0, loads),
-    ]);
+    cases.extend(updates("different-text", all_different_text));
+    cases.push(Case::new("space-saving/768/zipf/weighted", 1.0, weighted));
+    cases.extend(other_work(
+        "misra-gries",
+        misra_gries::<u64>,
+        |summary, key| summary.frequency(key),
+        MisraGries::heavy_hitters,
+    ));
+    cases.extend(other_work(
+        "space-saving",
+        space_saving::<u64>,
+        |summary, key| summary.frequency(key),
+        SpaceSaving::heavy_hitters,
+    ));
     cases
+}
+
+fn all_different_text() -> &'static [String] {
+    static KEYS: LazyLock<Vec<String>> = LazyLock::new(|| {
+        let keys = workloads::all_different()[..UPDATES].iter().copied();
+        keys.map(streams::text).collect()
+    });
+    &KEYS
 }
 
 fn misra_gries<K>() -> MisraGries<K> {
@@ -47,13 +65,13 @@ fn updates<K: Item + Hash + Ord + Clone + Debug>(
     let mut cases = Vec::new();
     cases.extend(batch_and_single(
         name("misra-gries"),
-        1.5,
+        (1.5, 4.0),
         misra_gries::<K>,
         keys,
     ));
     cases.extend(batch_and_single(
         name("space-saving"),
-        1.0,
+        (1.0, 2.0),
         space_saving::<K>,
         keys,
     ));
@@ -62,19 +80,20 @@ fn updates<K: Item + Hash + Ord + Clone + Debug>(
 
 fn batch_and_single<K: Hash + Ord + Clone + Debug, S: Update<K> + 'static>(
     name: String,
-    batch_target: f64,
+    (target, goal): (f64, f64),
     build: fn() -> S,
     keys: fn() -> &'static [K],
 ) -> [Case; 2] {
     let race = move |feed: fn(&mut S, &[K])| {
-        let keys = keys();
+        let keys = &keys()[..UPDATES];
         let race = Race::new(keys.len()).ours(build(), move |summary| feed(summary, keys));
         with_peers(race, keys, |_| 1)
     };
     [
-        Case::new(format!("{name}/batch"), batch_target, move || {
+        Case::new(format!("{name}/batch"), target, move || {
             race(|summary, keys| summary.update_batch(keys))
-        }),
+        })
+        .with_goal(goal),
         Case::new(format!("{name}/single"), 1.0, move || {
             race(|summary, keys| keys.iter().for_each(|key| summary.update(key)))
         }),
@@ -115,7 +134,7 @@ fn with_peers<K: Hash + Ord + Clone + Debug>(
 
 /// Weights like the sizes of packets.
 fn weighted() -> Race {
-    let weight = |at: usize| 40 + dipnet_testkit::streams::scatter(at as u64) % 1460;
+    let weight = |at: usize| 40 + streams::scatter(at as u64) % 1460;
     let keys = &workloads::zipf()[..100_000];
     let race = Race::new(keys.len()).ours(space_saving::<u64>(), move |summary| {
         for (at, key) in keys.iter().enumerate() {
@@ -125,22 +144,71 @@ fn weighted() -> Race {
     with_peers(race, keys, weight)
 }
 
-type Pair = (MisraGries<u64>, FrequentItemsSketch<u64>);
+type Peer = FrequentItemsSketch<u64>;
 
-fn fed(keys: &[u64]) -> Pair {
-    let (mut ours, mut theirs) = (misra_gries(), FrequentItemsSketch::new(CELLS).unwrap());
+/// Everything but updates.
+fn other_work<S: Update<u64> + Merge + Persist + 'static>(
+    summary: &str,
+    build: fn() -> S,
+    frequency: impl Fn(&S, &u64) -> Estimate<u64> + Copy + 'static,
+    hitters: fn(&S, f64) -> Result<Vec<Ranked<u64>>, Error>,
+) -> [Case; 5] {
+    let name = |work| format!("{summary}/{COUNTERS}/zipf/{work}");
+    [
+        Case::new(name("query"), 1.0, move || queries(build, frequency)),
+        Case::new(name("heavy-hitters"), 1.0, move || {
+            each(
+                shards(build),
+                move |shard| hitters(shard, 0.01).unwrap(),
+                |shard| {
+                    let threshold = shard.total_weight() / 100;
+                    shard.frequent_items_with_threshold(ErrorType::NoFalseNegatives, threshold)
+                },
+            )
+        }),
+        Case::new(name("merge"), 1.0, move || {
+            let (mut ours, mut theirs) = fed(build, &[]);
+            each(
+                shards(build),
+                move |shard| ours.merge(shard).unwrap(),
+                move |shard| theirs.merge(shard),
+            )
+        }),
+        Case::new(name("save"), 1.0, move || {
+            each(shards(build), S::to_bytes, Peer::serialize)
+        }),
+        Case::new(name("load"), 1.0, move || {
+            let (ours, theirs) = shards(build);
+            let files = (
+                ours.iter().map(S::to_bytes).collect(),
+                theirs.iter().map(Peer::serialize).collect(),
+            );
+            each(
+                files,
+                |file| S::from_bytes(file).unwrap(),
+                |file| Peer::deserialize(file).unwrap(),
+            )
+        }),
+    ]
+}
+
+fn fed<S: Update<u64>>(build: fn() -> S, keys: &[u64]) -> (S, Peer) {
+    let (mut ours, mut theirs) = (build(), Peer::new(CELLS).unwrap());
     ours.update_batch(keys);
     keys.iter().for_each(|&key| theirs.update(key));
     (ours, theirs)
 }
 
-fn queries() -> Race {
+fn queries<S: Update<u64> + 'static>(
+    build: fn() -> S,
+    frequency: impl Fn(&S, &u64) -> Estimate<u64> + 'static,
+) -> Race {
     let keys = workloads::zipf();
-    let (ours, theirs) = fed(keys);
+    let (ours, theirs) = fed(build, keys);
     Race::new(keys.len())
-        .ours(ours, |summary| {
+        .ours(ours, move |summary| {
             keys.iter()
-                .map(|key| summary.frequency(key).value())
+                .map(|key| frequency(summary, key).value())
                 .sum::<u64>()
         })
         .peer("datasketches", theirs, |sketch| {
@@ -149,50 +217,28 @@ fn queries() -> Race {
 }
 
 /// A hundred parts of the stream, so that the number of held keys averages out.
-fn shards() -> (Vec<MisraGries<u64>>, Vec<FrequentItemsSketch<u64>>) {
+fn shards<S: Update<u64>>(build: fn() -> S) -> (Vec<S>, Vec<Peer>) {
     let keys = workloads::zipf();
-    keys.chunks(keys.len() / 100).map(fed).unzip()
+    keys.chunks(keys.len() / 100)
+        .map(|keys| fed(build, keys))
+        .unzip()
 }
 
-fn merges() -> Race {
-    let ((ours, theirs), (our_sum, their_sum)) = (shards(), fed(&[]));
+/// Times the work on each of our shards beside that on each of the peer's.
+fn each<S: 'static, P: 'static, A, B>(
+    (ours, theirs): (Vec<S>, Vec<P>),
+    mut our_work: impl FnMut(&S) -> A + 'static,
+    mut their_work: impl FnMut(&P) -> B + 'static,
+) -> Race {
     Race::new(ours.len())
-        .ours(our_sum, move |sum| {
-            ours.iter().for_each(|shard| sum.merge(shard).unwrap())
-        })
-        .peer("datasketches", their_sum, move |sum| {
-            theirs.iter().for_each(|shard| sum.merge(shard))
-        })
-}
-
-fn saves() -> Race {
-    let (ours, theirs) = shards();
-    Race::new(ours.len())
-        .ours(ours, |shards| {
-            shards.iter().map(Persist::to_bytes).collect::<Vec<_>>()
-        })
-        .peer("datasketches", theirs, |shards| {
+        .ours(ours, move |shards| {
             shards
                 .iter()
-                .map(|shard| shard.serialize())
-                .collect::<Vec<_>>()
+                .for_each(|shard| _ = black_box(our_work(shard)))
         })
-}
-
-fn loads() -> Race {
-    let (ours, theirs) = shards();
-    let ours: Vec<_> = ours.iter().map(Persist::to_bytes).collect();
-    let theirs: Vec<_> = theirs.iter().map(|shard| shard.serialize()).collect();
-    Race::new(ours.len())
-        .ours(ours, |files| {
-            let load = |file: &Vec<u8>| MisraGries::<u64>::from_bytes(file).unwrap();
-            files.iter().map(|file| load(file).total()).sum::<u64>()
-        })
-        .peer("datasketches", theirs, |files| {
-            let load = |file: &Vec<u8>| FrequentItemsSketch::<u64>::deserialize(file).unwrap();
-            files
+        .peer("datasketches", theirs, move |shards| {
+            shards
                 .iter()
-                .map(|file| load(file).total_weight())
-                .sum::<u64>()
+                .for_each(|shard| _ = black_box(their_work(shard)))
         })
 }

@@ -14,10 +14,12 @@ pub(super) fn cases() -> Vec<Case> {
     vec![
         Case::new("reservoir/1000/batch", 5.0, || {
             reservoirs(|reservoir, items| reservoir.update_batch(items))
-        }),
+        })
+        .with_goal(50.0),
         Case::new("reservoir/1000/single", 1.0, || {
             reservoirs(|reservoir, items| items.iter().for_each(|item| reservoir.update(item)))
         }),
+        Case::new("reservoir/1000/text/batch", 5.0, text_reservoirs),
         Case::new("reservoir/1000/merge", 1.0, merges),
         Case::new("weighted-reservoir/1000/batch", 1.0, || {
             weighted(|| WeightedReservoir::new(SIZE, Seed::DEFAULT).unwrap())
@@ -66,6 +68,31 @@ fn reservoirs(feed: fn(&mut Reservoir<u64>, &[u64])) -> Race {
             reservoir
         })
         .peer("sketch_oxide", (), |()| oxide_reservoir(0))
+}
+
+/// Both sides sample references, and copy the strings that they end with.
+fn text_reservoirs() -> Race {
+    let items = workloads::zipf_text();
+    Race::new(items.len())
+        .ours((), move |()| {
+            let mut reservoir = Reservoir::<&String>::new(SIZE, Seed::DEFAULT).unwrap();
+            reservoir.extend(items);
+            reservoir
+                .into_sample()
+                .into_iter()
+                .cloned()
+                .collect::<Vec<String>>()
+        })
+        .peer("pdatastructs", (), move |()| {
+            let mut reservoir = ReservoirSampling::new(SIZE, Xoshiro(streams::random(0)));
+            items.iter().for_each(|item| reservoir.add(item));
+            reservoir
+                .reservoir()
+                .iter()
+                .copied()
+                .cloned()
+                .collect::<Vec<String>>()
+        })
 }
 
 fn oxide_reservoir(seed: u64) -> OxideReservoir<u64> {
