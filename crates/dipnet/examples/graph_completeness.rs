@@ -11,7 +11,7 @@
 use std::{
     env,
     fs::File,
-    io::{BufRead, BufReader},
+    io::{self, BufRead, BufReader, Write},
     process::ExitCode,
 };
 
@@ -38,6 +38,9 @@ fn main() -> ExitCode {
     };
     match outcome {
         Ok(()) => ExitCode::SUCCESS,
+        Err(why) if why.downcast_ref().map(io::Error::kind) == Some(io::ErrorKind::BrokenPipe) => {
+            ExitCode::SUCCESS
+        }
         Err(why) => {
             eprintln!("error: {why}");
             ExitCode::FAILURE
@@ -60,8 +63,8 @@ fn club() -> Outcome {
     for year in 0..=4 {
         let pairs = (0..600).flat_map(|a| (0..a).map(move |b| (a, b)));
         graph.extend(pairs.filter(|&pair| year_met(pair) == year));
-        println!("\nyear {year}");
-        report(graph.edges(), graph.density(), graph.spectral_score());
+        writeln!(io::stdout(), "\nyear {year}")?;
+        report(graph.edges(), graph.density(), graph.spectral_score())?;
     }
     Ok(())
 }
@@ -79,27 +82,32 @@ fn undirected(path: &str) -> Outcome {
     if one_way.edges() == graph.edges() && one_way.vertices() == graph.vertices() {
         graph = one_way;
     }
-    println!("vertices        {}", graph.vertices());
-    report(graph.edges(), graph.density(), graph.spectral_score());
+    writeln!(io::stdout(), "vertices        {}", graph.vertices())?;
+    report(graph.edges(), graph.density(), graph.spectral_score())?;
     Ok(())
 }
 
 fn bipartite(path: &str) -> Outcome {
     let mut graph = BipartiteGraph::with_spectrum(CAPACITY, WIDTH, DEPTH, Seed::DEFAULT)?;
     read_edges(path, |left, right| graph.add_edge(left, right))?;
-    println!("left vertices   {}", graph.left_vertices());
-    println!("right vertices  {}", graph.right_vertices());
-    report(graph.edges(), graph.density(), graph.spectral_score());
+    writeln!(io::stdout(), "left vertices   {}", graph.left_vertices())?;
+    writeln!(io::stdout(), "right vertices  {}", graph.right_vertices())?;
+    report(graph.edges(), graph.density(), graph.spectral_score())?;
     Ok(())
 }
 
-fn report(edges: Estimate<u64>, density: Estimate<f64>, score: Result<Estimate<f64>, Error>) {
-    println!("edges           {edges}");
-    println!("density         {density:.6}");
+fn report(
+    edges: Estimate<u64>,
+    density: Estimate<f64>,
+    score: Result<Estimate<f64>, Error>,
+) -> Outcome {
+    writeln!(io::stdout(), "edges           {edges}")?;
+    writeln!(io::stdout(), "density         {density:.6}")?;
     match score {
-        Ok(score) => println!("spectral score  {score:.6}"),
-        Err(why) => println!("spectral score  unknown: {why}"),
+        Ok(score) => writeln!(io::stdout(), "spectral score  {score:.6}")?,
+        Err(why) => writeln!(io::stdout(), "spectral score  unknown: {why}")?,
     }
+    Ok(())
 }
 
 fn read_edges(path: &str, add: impl FnMut(&[u8], &[u8])) -> Outcome {

@@ -8,7 +8,13 @@
 //! Without a file, the readings are those of 64 made-up thermometers. Columns keep their units, so
 //! one with large numbers weighs more.
 
-use std::{env, f64::consts::TAU, fs::File, io::BufRead, io::BufReader, process::ExitCode};
+use std::{
+    env,
+    f64::consts::TAU,
+    fs::File,
+    io::{self, BufRead, BufReader, Write},
+    process::ExitCode,
+};
 
 use csv::ByteRecord;
 use dipnet::{Fingerprinter, matrix::FrequentDirections, prelude::*};
@@ -27,6 +33,9 @@ fn main() -> ExitCode {
     };
     match analysis.and_then(|analysis| analysis.report()) {
         Ok(()) => ExitCode::SUCCESS,
+        Err(why) if why.downcast_ref().map(io::Error::kind) == Some(io::ErrorKind::BrokenPipe) => {
+            ExitCode::SUCCESS
+        }
         Err(why) => {
             eprintln!("error: {why}");
             ExitCode::FAILURE
@@ -66,10 +75,11 @@ impl Analysis {
 
     fn report(&self) -> Outcome<()> {
         let (count, columns) = (self.sketch.total(), self.names.len());
-        println!(
+        writeln!(
+            io::stdout(),
             "{count} readings of {columns} columns, in {} bytes",
             self.sketch.memory_bytes()
-        );
+        )?;
         let spectrum = self.sketch.spectrum()?;
         let energy = spectrum.energy().value();
         if energy == 0.0 {
@@ -80,19 +90,20 @@ impl Analysis {
         {
             let percent = |value: f64| 100.0 * value * value / energy;
             let (least, most) = (percent(value.lower()), percent(value.upper()));
-            println!(
+            writeln!(
+                io::stdout(),
                 "\ncomponent {}: {least:.2}% to {most:.2}% of the variance",
                 index + 1
-            );
+            )?;
             let mut weights: Vec<_> = direction.iter().zip(&self.names).collect();
             weights.sort_by(|a, b| b.0.abs().total_cmp(&a.0.abs()));
             for (weight, name) in weights.iter().take(4) {
-                println!("  {weight:+.3} {}", name.escape_debug());
+                writeln!(io::stdout(), "  {weight:+.3} {}", name.escape_debug())?;
             }
         }
         let rest = spectrum.residual(basis.len());
         let (least, most) = (100.0 * rest.lower() / energy, 100.0 * rest.upper() / energy);
-        println!("\nthe rest: {least:.2}% to {most:.2}%");
+        writeln!(io::stdout(), "\nthe rest: {least:.2}% to {most:.2}%")?;
         Ok(())
     }
 }
