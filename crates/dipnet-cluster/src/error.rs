@@ -1,5 +1,6 @@
 //! The crate's one error type.
 
+use std::sync::Arc;
 use std::{fmt, io};
 
 /// What kind of thing went wrong.
@@ -38,7 +39,8 @@ pub enum ErrorKind {
 pub struct Error {
     kind: ErrorKind,
     message: String,
-    output: Option<io::ErrorKind>,
+    /// Shared, because every thread that meets a failure gets a copy of the first.
+    engine: Option<Arc<dipnet_query::Error>>,
 }
 
 pub(crate) type Result<T> = std::result::Result<T, Error>;
@@ -48,7 +50,7 @@ impl Error {
         Self {
             kind,
             message: message.into(),
-            output: None,
+            engine: None,
         }
     }
 
@@ -57,20 +59,20 @@ impl Error {
         self.kind
     }
 
-    /// How the sink failed, if the kind is [`ErrorKind::Output`].
-    pub fn io_error_kind(&self) -> Option<io::ErrorKind> {
-        self.output
+    /// The error that the sink returned, if the kind is [`ErrorKind::Output`].
+    pub fn io_error(&self) -> Option<&io::Error> {
+        self.engine.as_ref()?.io_error()
     }
 }
 
 impl From<dipnet_query::Error> for Error {
     fn from(error: dipnet_query::Error) -> Self {
-        let output = error.io_error().map(io::Error::kind);
-        let kind = output.map_or(ErrorKind::Plan, |_| ErrorKind::Output);
         Self {
-            kind,
+            kind: error
+                .io_error()
+                .map_or(ErrorKind::Plan, |_| ErrorKind::Output),
             message: error.to_string(),
-            output,
+            engine: Some(Arc::new(error)),
         }
     }
 }

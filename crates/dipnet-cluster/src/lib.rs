@@ -3,7 +3,7 @@
 //!
 //! | To | Use |
 //! |---|---|
-//! | Turn a stream of your own dataflow into any mergeable summary | [`Summarize`] |
+//! | Turn a stream of your own dataflow into any mergeable summary | [`Summarise`] |
 //! | Run plans of [`dipnet_query`] on several hosts | [`Hosts`], [`Cluster`] and [`Run`] |
 //!
 //! Both merge in the order of the processes, so a result does not depend on timing, and both open
@@ -21,13 +21,13 @@ mod lane;
 mod link;
 mod merger;
 mod run;
-mod summarize;
+mod summarise;
 mod wire;
 
 pub use cluster::Cluster;
 pub use error::{Error, ErrorKind};
 pub use hosts::Hosts;
 pub use run::{Run, Sinks, Status};
-pub use summarize::Summarize;
+pub use summarise::Summarise;
 /// The version of timely that this crate extends.
 pub use timely;

@@ -44,6 +44,7 @@ impl<S: Sink> Sinks for S {
 
 /// What the caller of [`Run::poll`] does next. [`Run`] has an example.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[must_use]
 #[non_exhaustive]
 pub enum Status {
     /// Push more records, or end the input.

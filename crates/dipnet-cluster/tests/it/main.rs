@@ -3,7 +3,7 @@
 mod connecting;
 mod hosts;
 mod plans;
-mod summarize;
+mod summarise;
 
 use std::thread;
 use std::time::Duration;

@@ -65,7 +65,7 @@ impl Process {
 
     fn read(&mut self, records: &[Record], batch: usize) {
         for records in records.chunks(batch) {
-            self.push(records);
+            _ = self.push(records);
             while self.poll().unwrap() == Status::Waiting {}
         }
     }

@@ -6,7 +6,7 @@ use dipnet::linear::CountMin;
 use dipnet::prelude::*;
 use dipnet::sampling::Reservoir;
 use dipnet::{Error, ErrorKind};
-use dipnet_cluster::Summarize;
+use dipnet_cluster::Summarise;
 use dipnet_cluster::timely::dataflow::StreamVec;
 use dipnet_cluster::timely::dataflow::operators::{Input, Inspect, Probe};
 use dipnet_cluster::timely::{self, CommunicationConfig, Config, WorkerConfig};
@@ -80,7 +80,7 @@ fn a_whole_stream_gives_the_sketch_of_one_pass() {
     let empty = || CountMin::with_shape(64, 4, Seed::new(1)).unwrap();
     let found = outputs(
         move |stream, _| {
-            stream.summarize(empty(), |sketch, batch| sketch.update_batch(batch), None)
+            stream.summarise(empty(), |sketch, batch| sketch.update_batch(batch), None)
         },
         false,
     );
@@ -99,7 +99,7 @@ fn each_epoch_comes_out_while_the_stream_goes_on_merged_in_the_order_of_the_work
     let empty = || SpaceSaving::<u64>::with_capacity(20).unwrap();
     let found = outputs(
         move |stream, _| {
-            stream.summarize_epochs(move |_| empty(), |top, batch| top.update_batch(batch), None)
+            stream.summarise_epochs(move |_| empty(), |top, batch| top.update_batch(batch), None)
         },
         true,
     );
@@ -131,7 +131,7 @@ fn samplers_merge_under_a_seed_each() {
     let empty = |worker| Reservoir::<u64>::new(50, Seed::DEFAULT.derive(worker as u64)).unwrap();
     let found = outputs(
         move |stream, worker| {
-            stream.summarize(
+            stream.summarise(
                 empty(worker),
                 |sample, batch| sample.update_batch(batch),
                 None,
@@ -151,7 +151,7 @@ fn parts_that_do_not_open_or_merge_give_an_error() {
         let empty = move |worker| HyperLogLog::with_precision(12, seed(worker)).unwrap();
         let mut found = outputs(
             move |stream, worker| {
-                stream.summarize(
+                stream.summarise(
                     empty(worker),
                     |keys, batch| keys.update_batch(batch),
                     secret,

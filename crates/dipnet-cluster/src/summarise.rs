@@ -18,11 +18,17 @@ use timely::progress::Timestamp;
 /// A worker's index and its saved summary.
 type Part = (u64, ByteBuf);
 
+mod sealed {
+    pub trait Sealed {}
+
+    impl<T: super::Timestamp, D> Sealed for super::StreamVec<'_, T, D> {}
+}
+
 /// Turns a timely stream into any summary that merges and can be saved.
 ///
 /// ```
 /// use dipnet::{distinct::HyperLogLog, prelude::*};
-/// use dipnet_cluster::Summarize;
+/// use dipnet_cluster::Summarise;
 /// use dipnet_cluster::timely::{self, dataflow::operators::{Inspect, ToStream}};
 ///
 /// let empty = HyperLogLog::with_precision(12, Seed::DEFAULT)?;
@@ -32,7 +38,7 @@ type Part = (u64, ByteBuf);
 ///         (first..first + 20)
 ///             .to_stream(scope)
 ///             .container::<Vec<_>>()
-///             .summarize(empty.clone(), |users, batch| users.update_batch(batch), None)
+///             .summarise(empty.clone(), |users, batch| users.update_batch(batch), None)
 ///             .inspect(|users| assert!(users.as_ref().unwrap().distinct().contains(40)));
 ///     });
 /// })?;
@@ -48,11 +54,11 @@ type Part = (u64, ByteBuf);
 ///
 /// Summaries that hash need the same seed on every worker, and samplers one each, as from
 /// `seed.derive(worker.index() as u64)`. With a secret seed, give the `secret`. It is not sent.
-pub trait Summarize<'scope, T: Timestamp + TotalOrder, D> {
+pub trait Summarise<'scope, T: Timestamp + TotalOrder, D>: sealed::Sealed {
     /// One summary of the whole stream, when that ends. Its time is that of the latest record.
     ///
     /// `update` adds a batch of this worker's records to what began as `empty`.
-    fn summarize<S: Merge + Persist + 'static>(
+    fn summarise<S: Merge + Persist + 'static>(
         self,
         empty: S,
         update: impl FnMut(&mut S, &[D]) + 'static,
@@ -62,7 +68,7 @@ pub trait Summarize<'scope, T: Timestamp + TotalOrder, D> {
     /// A summary of each epoch that has records, at its time, once every worker has passed it.
     ///
     /// `empty` makes this worker's summary for an epoch.
-    fn summarize_epochs<S: Merge + Persist + 'static>(
+    fn summarise_epochs<S: Merge + Persist + 'static>(
         self,
         empty: impl FnMut(&T) -> S + 'static,
         update: impl FnMut(&mut S, &[D]) + 'static,
@@ -70,17 +76,17 @@ pub trait Summarize<'scope, T: Timestamp + TotalOrder, D> {
     ) -> StreamVec<'scope, T, Result<S, Error>>;
 }
 
-impl<'scope, T: Timestamp + TotalOrder, D: 'static> Summarize<'scope, T, D>
+impl<'scope, T: Timestamp + TotalOrder, D: 'static> Summarise<'scope, T, D>
     for StreamVec<'scope, T, D>
 {
-    fn summarize<S: Merge + Persist + 'static>(
+    fn summarise<S: Merge + Persist + 'static>(
         self,
         empty: S,
         mut update: impl FnMut(&mut S, &[D]) + 'static,
         secret: Option<[u8; 16]>,
     ) -> StreamVec<'scope, T, Result<S, Error>> {
         let (worker, mut summary) = (self.scope().index() as u64, empty);
-        let parts = self.unary_frontier::<Parts, _, _, _>(Pipeline, "Summarize", |start, _| {
+        let parts = self.unary_frontier::<Parts, _, _, _>(Pipeline, "Summarise", |start, _| {
             let mut latest = Some(start);
             move |(input, frontier), output| {
                 input.for_each(|stamp, batch| {
@@ -114,14 +120,14 @@ impl<'scope, T: Timestamp + TotalOrder, D: 'static> Summarize<'scope, T, D>
         )
     }
 
-    fn summarize_epochs<S: Merge + Persist + 'static>(
+    fn summarise_epochs<S: Merge + Persist + 'static>(
         self,
         mut empty: impl FnMut(&T) -> S + 'static,
         mut update: impl FnMut(&mut S, &[D]) + 'static,
         secret: Option<[u8; 16]>,
     ) -> StreamVec<'scope, T, Result<S, Error>> {
         let worker = self.scope().index() as u64;
-        let parts = self.unary_frontier::<Parts, _, _, _>(Pipeline, "SummarizeEpochs", |_, _| {
+        let parts = self.unary_frontier::<Parts, _, _, _>(Pipeline, "SummariseEpochs", |_, _| {
             let mut open = Epochs(BTreeMap::new());
             move |(input, frontier), output| {
                 input.for_each(|stamp, batch| {
