@@ -2,9 +2,10 @@
 //!
 //! `args` turns flags into a plan of `dipnet-query`, `input` turns bytes into its records, `run`
 //! feeds them to its executor, and `output` prints the rows. `standing` does the work of `run` for
-//! several queries and streams at once.
+//! several queries and streams at once, and `cluster` joins either to the same run on other hosts.
 
 mod args;
+mod cluster;
 mod commands;
 mod input;
 mod output;

@@ -1,6 +1,7 @@
 //! Runs one plan over its inputs: prints as it goes, refreshes on time, and saves at the end.
 
 use std::collections::HashSet;
+use std::slice;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -12,6 +13,7 @@ use dipnet_query::{
 };
 
 use crate::args::{PlanArgs, ResultArgs};
+use crate::cluster::{Outputs, Peers};
 use crate::input::{self, Consumer, Delivery, Input, Layout, ReadOptions};
 use crate::output::{self, Printer, Style, notice};
 use crate::saved::Destination;
@@ -62,6 +64,7 @@ impl Job {
         let columns = self.plan.columns();
         Run {
             job: self,
+            peers: None,
             executor,
             output: Output {
                 printer: Printer::stdout(columns, style),
@@ -82,6 +85,7 @@ impl Job {
 /// A job under way.
 pub(crate) struct Run<'a> {
     job: &'a Job,
+    peers: Option<&'a mut Peers>,
     pub(crate) executor: Executor,
     output: Output,
     /// The first input that has a header or a record.
@@ -93,9 +97,17 @@ pub(crate) struct Run<'a> {
     said: HashSet<NoticeKind>,
 }
 
-impl Run<'_> {
+impl<'a> Run<'a> {
+    /// Makes this one part of a run on several hosts, if there are `peers`.
+    pub(crate) fn across(self, peers: Option<&'a mut Peers>) -> Self {
+        Self { peers, ..self }
+    }
+
     /// Reads all the input, or as much as comes before a signal.
     pub(crate) fn read(&mut self) -> Result<()> {
+        if let Some(peers) = &mut self.peers {
+            peers.start(slice::from_mut(&mut self.executor))?;
+        }
         signals::catch()?;
         let Job {
             plan,
@@ -104,18 +116,24 @@ impl Run<'_> {
             threads,
             ..
         } = self.job;
-        let tally = input::read(inputs, read, std::slice::from_ref(plan), *threads, self);
+        let tally = input::read(inputs, read, slice::from_ref(plan), *threads, self);
         // What came before an error is still printed.
         let flushed = self
             .output
             .printer
             .flush()
             .context("cannot write the output");
-        tally?.finish().and(flushed)
+        tally?.finish().and(flushed)?;
+        self.peers.as_mut().map_or(Ok(()), |peers| {
+            peers.gather(slice::from_mut(&mut self.executor), &mut self.output)
+        })
     }
 
     /// Reads, saves and prints, as `result` says.
     pub(crate) fn complete(&mut self, result: &ResultArgs) -> Result<()> {
+        if self.peers.as_ref().is_some_and(|peers| !peers.has_answer()) {
+            return self.read();
+        }
         let destination = result
             .save
             .as_ref()
@@ -169,7 +187,10 @@ impl Consumer for Run<'_> {
             Some(_) => {}
             None => {
                 if let Some(header) = layout.header().filter(|_| self.job.plan.passes_records()) {
-                    self.output.printer.set_header(header);
+                    // Another host's header may have come first.
+                    if self.executor.attachment().is_empty() {
+                        self.output.printer.set_header(header);
+                    }
                     self.executor.set_attachment(header.to_vec());
                 }
                 self.first = Some(layout.clone());
@@ -192,6 +213,9 @@ impl Consumer for Run<'_> {
     fn pause(&mut self, is_idle: bool) -> Result<()> {
         if is_idle && self.job.plan.clock() == Some(&Clock::Arrival) {
             self.executor.advance(now(), &mut self.output)?;
+        }
+        if let Some(peers) = &mut self.peers {
+            peers.keep_up(slice::from_mut(&mut self.executor), &mut self.output)?;
         }
         self.output
             .printer
@@ -232,6 +256,16 @@ impl Sink for Output {
 
     fn record(&mut self, record: &[u8]) -> std::io::Result<()> {
         self.printer.record(record)
+    }
+}
+
+impl Outputs for Output {
+    fn adopt_header(&mut self, header: &[u8]) {
+        self.printer.set_header(header);
+    }
+
+    fn flush(&mut self) -> Result<()> {
+        self.printer.flush().context("cannot write the output")
     }
 }
 

@@ -11,6 +11,7 @@ use dipnet_query::{Clock, Field, Options};
 
 use super::Outcome;
 use crate::args::{FormatName, InputArgs, ResultArgs, StyleArgs, SummaryArgs, values};
+use crate::cluster::ClusterArgs;
 use crate::input::{self, Format, Input};
 use crate::saved::{Destination, identity};
 use crate::standing::{self, ArchiveOptions, Keeping, Stream, Wiring};
@@ -63,6 +64,8 @@ pub(super) struct Query {
     result: ResultArgs,
     #[command(flatten)]
     style: StyleArgs,
+    #[command(flatten)]
+    cluster: ClusterArgs,
 }
 
 #[derive(Args, Debug)]
@@ -141,9 +144,14 @@ impl Query {
         }
         let clock = self.time.clone().map(Clock::Field);
         let wiring = Wiring::new(&sql, &options, clock.as_ref(), self.streams()?, &self.into)?;
+        self.cluster.check_every(self.result.every)?;
+        self.result.save.take_if(|_| !self.cluster.has_answer());
         let keeping = self.keeping(&wiring.inputs())?;
         let (style, threads) = (self.style.style(), self.input.threads());
-        standing::run(&wiring, &keeping, style, self.result.every, threads)?;
+        self.cluster
+            .run_with(&self.summary, String::new(), |peers| {
+                standing::run(&wiring, &keeping, style, self.result.every, threads, peers)
+            })?;
         Ok(Outcome::Done)
     }
 

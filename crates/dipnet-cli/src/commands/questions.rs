@@ -8,6 +8,7 @@ use dipnet_query::{Number, Question, Sketch};
 
 use super::{Files, Outcome};
 use crate::args::{PlanArgs, ResultArgs, StyleArgs, values};
+use crate::cluster::ClusterArgs;
 use crate::run::Job;
 
 #[derive(Args, Debug)]
@@ -20,6 +21,8 @@ struct Shared {
     result: ResultArgs,
     #[command(flatten)]
     style: StyleArgs,
+    #[command(flatten)]
+    cluster: ClusterArgs,
 }
 
 impl Shared {
@@ -30,9 +33,12 @@ impl Shared {
                 options.limit(limit);
             }
         })?;
-        let mut run = job.start(self.style.style())?;
-        run.complete(&self.result)?;
-        Ok(run.largest())
+        self.cluster.check_every(self.result.every)?;
+        self.cluster.run(&self.plan, |peers| {
+            let mut run = job.start(self.style.style())?.across(peers);
+            run.complete(&self.result)?;
+            Ok(run.largest())
+        })
     }
 }
 

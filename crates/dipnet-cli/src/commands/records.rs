@@ -11,6 +11,7 @@ use dipnet_query::{Executor, Question, Value};
 
 use super::{Files, Outcome};
 use crate::args::{PlanArgs, ResultArgs, values};
+use crate::cluster::{self, ClusterArgs, Peers};
 use crate::input::Input;
 use crate::output::{Style, notice};
 use crate::run::Job;
@@ -40,6 +41,8 @@ pub(super) struct Sample {
     plan: PlanArgs,
     #[command(flatten)]
     result: ResultArgs,
+    #[command(flatten)]
+    cluster: ClusterArgs,
 }
 
 impl Sample {
@@ -52,12 +55,30 @@ impl Sample {
         };
         let is_by_key = self.rate.is_some() && self.plan.keys.key_fields() > 0;
         let is_repeatable = is_by_key || self.plan.summary.seed()?.is_some();
-        let job = Job::new(question, &self.plan, self.files.inputs(), |options| {
-            if !is_repeatable {
-                options.seed(Seed::new(RandomState::new().hash_one(())));
+        let job = |seed| {
+            Job::new(
+                question.clone(),
+                &self.plan,
+                self.files.inputs(),
+                |options| {
+                    if !is_repeatable {
+                        options.seed(Seed::new(seed));
+                    }
+                },
+            )
+        };
+        self.cluster.check_every(self.result.every)?;
+        self.cluster.run(&self.plan, |mut peers| {
+            let mut seed = RandomState::new().hash_one(());
+            if let Some(peers) = &mut peers {
+                cluster::check(&job(seed)?.plan)?;
+                seed = peers.agree_on(seed)?;
             }
+            job(seed)?
+                .start(Style::default())?
+                .across(peers)
+                .complete(&self.result)
         })?;
-        job.start(Style::default())?.complete(&self.result)?;
         Ok(Outcome::Done)
     }
 }
@@ -106,12 +127,22 @@ pub(super) struct Bloom {
     files: Files,
     #[command(flatten)]
     plan: PlanArgs,
+    #[command(flatten)]
+    cluster: ClusterArgs,
 }
 
 impl Bloom {
     pub(super) fn run(self) -> Result<Outcome> {
+        self.cluster.run(&self.plan, |peers| self.build(peers))?;
+        Ok(Outcome::Done)
+    }
+
+    fn build(&self, mut peers: Option<&mut Peers>) -> Result<()> {
         let inputs = self.files.inputs();
-        let destination = Destination::new(&self.output, &inputs)?;
+        let output = self.cluster.has_answer().then_some(&self.output);
+        let destination = output
+            .map(|path| Destination::new(path, &inputs))
+            .transpose()?;
         let job = |capacity| {
             Job::new(
                 Question::Bloom {
@@ -123,25 +154,33 @@ impl Bloom {
                 |_| {},
             )
         };
-        let capacity = match self.capacity {
+        let mut capacity = match self.capacity {
             Some(capacity) => capacity,
             // Planning first finds a wrong flag before the files are read.
-            None => job(1).and_then(|_| self.count_keys(&inputs))?,
+            None => job(1).and_then(|_| self.count_keys(&inputs, peers.as_deref_mut()))?,
         };
-        if signals::received().is_some() {
+        if let Some(destination) = destination
+            .as_ref()
+            .filter(|_| signals::received().is_some())
+        {
             notice(destination.not_reached("its keys were still being counted"));
-            return Ok(Outcome::Done);
+            return Ok(());
+        }
+        if let (Some(peers), None) = (&mut peers, self.capacity) {
+            capacity = peers.agree_on(capacity)?;
         }
         let job = job(capacity)?;
-        let mut run = job.start(Style::default())?;
+        let mut run = job.start(Style::default())?.across(peers);
         run.read()?;
-        destination.write(&run.executor.to_bytes())?;
-        run.executor.notices().iter().for_each(notice);
-        Ok(Outcome::Done)
+        if let Some(destination) = destination {
+            destination.write(&run.executor.to_bytes())?;
+            run.executor.notices().iter().for_each(notice);
+        }
+        Ok(())
     }
 
     /// An upper bound on the number of different keys.
-    fn count_keys(&self, inputs: &[Input]) -> Result<u64> {
+    fn count_keys(&self, inputs: &[Input], peers: Option<&mut Peers>) -> Result<u64> {
         let mut origins = Vec::new();
         for input in inputs {
             let Some(origin) = input.origin().with_context(|| input.to_string())? else {
@@ -150,7 +189,7 @@ impl Bloom {
             origins.push(origin);
         }
         let job = Job::new(Question::Distinct, &self.plan, inputs.to_vec(), |_| {})?;
-        let mut run = job.start(Style::default())?;
+        let mut run = job.start(Style::default())?.across(peers);
         run.read()?;
         inputs
             .iter()

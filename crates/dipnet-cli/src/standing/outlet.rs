@@ -91,6 +91,15 @@ impl Outlet {
         })
     }
 
+    /// An output that prints no heading, for a process whose rows go to another.
+    pub(super) fn mute(plans: &[Plan], queries: &[usize], style: Style) -> Result<Self> {
+        let outlet = Self::open(None, plans, queries, style)?;
+        Ok(Self {
+            has_begun: true,
+            ..outlet
+        })
+    }
+
     pub(super) fn name(&self) -> &str {
         &self.name
     }

@@ -14,11 +14,13 @@ use dipnet::prelude::Persist;
 use dipnet_query::internal::Plumbing;
 use dipnet_query::{Checkpoint, Clock, ErrorKind, Executor, NoticeKind, Plan};
 
+use super::across::{self, Switchboard};
 use super::archive::{Archive, ArchiveOptions};
 use super::outlet::{Outlet, label, notice_of};
 use super::progress::{InputMark, Progress, StreamMark};
 use super::resume;
 use super::wiring::Wiring;
+use crate::cluster::Peers;
 use crate::input::{self, Consumer, Delivery, Input, Layout};
 use crate::output::{self, Style, notice};
 use crate::run::{NOTICE_PERIOD, Schedule, now};
@@ -43,9 +45,18 @@ pub(crate) fn run(
     style: Style,
     every: Option<Duration>,
     threads: usize,
+    peers: Option<&mut Peers>,
 ) -> Result<()> {
+    if peers.is_some() {
+        if keeping.checkpoint.is_some() {
+            bail!(
+                "--checkpoint can't be used with --hosts, since hosts can't resume together; --save keeps the result, and --archive the input"
+            );
+        }
+        across::check(wiring)?;
+    }
     signals::survive_file_size_limit();
-    let session = Mutex::new(Session::open(wiring, keeping, style, every)?);
+    let session = Mutex::new(Session::open(wiring, keeping, style, every, peers)?);
     signals::catch()?;
     let (live, files): (Vec<_>, Vec<_>) =
         (0..wiring.inlets.len()).partition(|&stream| wiring.inlets[stream].is_live());
@@ -126,6 +137,7 @@ struct Session<'w> {
     wiring: &'w Wiring,
     keeping: &'w Keeping,
     style: Style,
+    peers: Option<&'w mut Peers>,
     executors: Vec<Executor>,
     outlets: Vec<Outlet>,
     /// Each query's place among the outlets.
@@ -156,11 +168,17 @@ impl<'w> Session<'w> {
         keeping: &'w Keeping,
         style: Style,
         every: Option<Duration>,
+        peers: Option<&'w mut Peers>,
     ) -> Result<Self> {
         let (mut outlets, mut outlet_of) = (Vec::new(), vec![0; wiring.plans.len()]);
         for (index, target) in wiring.targets.iter().enumerate() {
             let path = target.path.as_deref();
-            outlets.push(Outlet::open(path, &wiring.plans, &target.queries, style)?);
+            outlets.push(match &peers {
+                Some(peers) if !peers.has_answer() => {
+                    Outlet::mute(&wiring.plans, &target.queries, style)?
+                }
+                _ => Outlet::open(path, &wiring.plans, &target.queries, style)?,
+            });
             target.queries.iter().for_each(|&it| outlet_of[it] = index);
         }
         if every.is_some() && !(wiring.plans.len() == 1 && outlets[0].is_stdout()) {
@@ -190,6 +208,7 @@ impl<'w> Session<'w> {
             wiring,
             keeping,
             style,
+            peers,
             executors: executors.collect::<Result<_, _>>()?,
             outlets,
             outlet_of,
@@ -211,6 +230,9 @@ impl<'w> Session<'w> {
                 session.resume(&Input::new(path))?;
             }
             checkpoint.sweep();
+        }
+        if let Some(peers) = &mut session.peers {
+            peers.start(&mut session.executors)?;
         }
         Ok(session)
     }
@@ -330,6 +352,10 @@ impl<'w> Session<'w> {
             executor.advance(now(), &mut rows)?;
             self.has_changed |= rows.has_any();
         }
+        if let Some(peers) = &mut self.peers {
+            let mut outputs = Switchboard::new(&mut self.outlets, &self.outlet_of);
+            peers.keep_up(&mut self.executors, &mut outputs)?;
+        }
         self.outlets.iter_mut().try_for_each(Outlet::flush)?;
         (self.streams[stream].archive.iter_mut()).try_for_each(Archive::tick)?;
         if self.has_changed && Instant::now() >= self.next_checkpoint {
@@ -391,6 +417,7 @@ impl<'w> Session<'w> {
         let mut others = self.streams.iter().zip(&self.wiring.inlets);
         if others.any(|(flow, inlet)| inlet.is_live() && !flow.has_ended)
             && signals::received().is_none()
+            && self.peers.is_none()
         {
             self.report(stream)?;
             self.outlets.iter_mut().try_for_each(Outlet::flush)?;
@@ -418,6 +445,13 @@ impl<'w> Session<'w> {
     /// The last checkpoint comes before the rows of open windows. A run that resumes from it takes
     /// those rows back, and so ends as if it had never stopped.
     fn finish(&mut self) -> Result<()> {
+        if let Some(peers) = &mut self.peers {
+            let mut outputs = Switchboard::new(&mut self.outlets, &self.outlet_of);
+            peers.gather(&mut self.executors, &mut outputs)?;
+            if !peers.has_answer() {
+                return Ok(());
+            }
+        }
         // Neither failure may cost the user the other's result.
         let saved = match &self.keeping.save {
             Some(file) => file.write(&self.executors[0].to_bytes()),
@@ -440,7 +474,7 @@ impl<'w> Session<'w> {
         for archive in self.streams.iter_mut().flat_map(|flow| &mut flow.archive) {
             _ = archive.close();
         }
-        if !output::is_closed_pipe(&failure) {
+        if !output::is_closed_pipe(&failure) && self.peers.is_none() {
             self.say_notices();
         }
         Err(failure)

@@ -1,5 +1,7 @@
 //! Tests that run the real binary.
 
+#[cfg(unix)]
+mod cluster;
 mod commands;
 mod failures;
 mod forms;
