@@ -1,6 +1,7 @@
 //! `cargo xtask`: one module for each task.
 
 mod bench;
+mod bench_cluster;
 mod experiments;
 
 use clap::Parser;
@@ -11,6 +12,8 @@ use clap::Parser;
 enum Task {
     /// Test the error bounds against exact answers, and plot them
     Experiments(experiments::Arguments),
+    /// Time two processes of the command beside one, and count the bytes that they send
+    BenchCluster(bench_cluster::Arguments),
     /// Time the library beside its peers, and print the ratios
     #[command(disable_help_flag = true)]
     Bench(bench::Arguments),
@@ -18,6 +21,7 @@ enum Task {
 
 fn main() -> anyhow::Result<()> {
     match Task::parse() {
+        Task::BenchCluster(arguments) => bench_cluster::run(arguments),
         Task::Experiments(arguments) => experiments::run(arguments),
         Task::Bench(arguments) => bench::run(arguments),
     }
