@@ -83,6 +83,9 @@ pub(crate) struct InputArgs {
     /// Skip this many lines at the top of each input
     #[arg(long, value_name = "N")]
     skip_lines: Option<usize>,
+    /// Whether numbers are written as 1234.5 or as 1.234,5 [default: `,` if `;` separates fields]
+    #[arg(long, value_name = ".|,", value_parser = values::decimal_mark)]
+    decimal_mark: Option<u8>,
     /// Stop at a record that can't be read, instead of skipping it
     #[arg(long)]
     strict: bool,
@@ -140,6 +143,7 @@ impl InputArgs {
             has_header: !self.no_header,
             comment: self.comment.clone().unwrap_or_default().into_bytes(),
             skip_lines: self.skip_lines.unwrap_or(0),
+            decimal_mark: self.decimal_mark,
             strict: self.strict,
             words: None,
             times: TimeParser::new(time_format, self.tz.rules.clone(), self.year),
@@ -187,6 +191,8 @@ impl InputArgs {
                 .map(|format| format!("--time-format {format}")),
             (self.tz.name != "UTC").then(|| format!("--tz {}", self.tz.name)),
             self.year.map(|year| format!("--year {year}")),
+            self.decimal_mark
+                .map(|mark| format!("--decimal-mark {}", char::from(mark))),
         ];
         flags.into_iter().flatten().collect::<Vec<_>>().join(" ")
     }

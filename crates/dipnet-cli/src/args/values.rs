@@ -74,6 +74,13 @@ pub(crate) fn delimiter(text: &str) -> Parsed<u8> {
     }
 }
 
+pub(crate) fn decimal_mark(text: &str) -> Parsed<u8> {
+    match text.as_bytes() {
+        &[mark @ (b'.' | b',')] => Ok(mark),
+        _ => Err("expected `.` or `,`".into()),
+    }
+}
+
 /// `500ms`, `30s`, `1h30m`, `7d`.
 pub(crate) fn duration(text: &str) -> Parsed<Duration> {
     let span: Option<Span> = if text == "0" {

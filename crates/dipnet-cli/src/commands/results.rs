@@ -87,9 +87,12 @@ impl Show {
     pub(super) fn run(self) -> Result<Outcome> {
         let input = Input::new(&self.file);
         let (bytes, secret) = (saved::read(&input)?, self.secret.secret()?);
-        let open = || {
+        let mut quotes_input = false;
+        let mut open = || {
             let mut results = if Checkpoint::is_checkpoint(&bytes) {
-                Checkpoint::decode(&bytes, secret)?.into_executors()
+                let checkpoint = Checkpoint::decode(&bytes, secret)?;
+                quotes_input = standing::quotes_input(checkpoint.position());
+                checkpoint.into_executors()
             } else {
                 vec![saved::decode(&bytes, secret)?]
             };
@@ -110,7 +113,7 @@ impl Show {
             [] => bail!("{input} holds no query"),
             queries => standing::print_snapshots(queries, self.style.style())?,
         }
-        let holding = if results.iter().any(Executor::holds_raw_keys) {
+        let holding = if quotes_input || results.iter().any(Executor::holds_raw_keys) {
             "raw keys from its input"
         } else {
             "no raw keys"

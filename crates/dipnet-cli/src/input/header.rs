@@ -138,6 +138,12 @@ impl Table {
                  if the header is further down, add --skip-lines"
             ));
         }
+        let mut later_cells = self.rows.iter().flat_map(|row| &row.cells[1..]).peekable();
+        if later_cells.peek().is_some() && later_cells.all(|cell| cell.starts_with(b" ")) {
+            self.notices.push(
+                "a space follows each separator, and counts as part of the key after it".into(),
+            );
+        }
         let mut names = header.cells;
         // R writes row names in a first column, and no name for it.
         if widest == names.len() + 1 && self.rows.iter().all(|row| row.cells.len() == widest) {

@@ -219,6 +219,27 @@ impl Layout {
         if let Some(line) = table.stray_quote {
             bail!("line {line}: a quote is not closed, so the header can't be read");
         }
+        if !hints.multiline && table.header.as_ref().is_some_and(|it| it.names.len() == 1) {
+            let as_csv = Hints {
+                separator: None,
+                multiline: true,
+                ..hints
+            };
+            if resemblance(head, self.body, as_csv).is_some() {
+                let is_missing = |field| {
+                    table
+                        .header
+                        .iter()
+                        .any(|it| resolve(field, &it.names).is_err())
+                };
+                if wanted.fields.iter().any(is_missing) {
+                    return self.of_table(head, is_whole, as_csv, wanted);
+                }
+                self.notices.push(
+                    "this looks like CSV, but is read as TSV of one column; add --csv".into(),
+                );
+            }
+        }
         let indices = match &table.header {
             Some(header) => wanted.indices(|field| {
                 resolve(field, &header.names).map_err(|error| {
@@ -244,7 +265,7 @@ impl Layout {
             None => wanted
                 .indices(|field| index_of(field, "with --no-header, fields have only numbers"))?,
         };
-        self.notices = table.notices;
+        self.notices.extend(table.notices);
         if let Some(header) = &table.header {
             self.note_numbered(header, &wanted.fields, &indices);
         }

@@ -203,6 +203,8 @@ pub(crate) struct ReadOptions {
     /// The prefix of lines to ignore, or empty.
     pub(crate) comment: Vec<u8>,
     pub(crate) skip_lines: usize,
+    /// `None` goes by the separator.
+    pub(crate) decimal_mark: Option<u8>,
     /// Stop at a record that can't be read.
     pub(crate) strict: bool,
     /// Make a record of each word of these fields, or of the whole record if there are none.

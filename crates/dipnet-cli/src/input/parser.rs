@@ -5,7 +5,6 @@ use std::sync::Arc;
 
 use dipnet_query::{Batch, Plan, Time};
 use fearless_simd::{Level, Simd, dispatch};
-use jiff::Timestamp;
 
 use super::format::masks::line_end;
 use super::format::{Cell, Cells, Flaw, Split, Text, content_end};
@@ -33,6 +32,7 @@ struct Filler {
     cells: Cells,
     comment: Vec<u8>,
     strict: bool,
+    decimal_mark: Option<u8>,
     separator: Option<u8>,
     /// The first bytes of lines that may be blank or a comment.
     is_suspect: [bool; 256],
@@ -66,6 +66,7 @@ impl Parser {
             cells: Cells::new(wanted.fields.len()),
             comment: options.comment.clone(),
             strict: options.strict,
+            decimal_mark: options.decimal_mark,
             separator: None,
             is_suspect: [false; 256],
             tracks_names: false,
@@ -101,7 +102,9 @@ impl Parser {
         }
         let filler = &mut self.filler;
         (filler.at, filler.line, filler.unfinished) = (0, block.start.lines + 1, None);
-        filler.times.fill(time_of(block.arrived));
+        filler
+            .times
+            .fill(Time::from_nanos(block.arrived.as_nanosecond()));
     }
 
     /// Fills the batch with the block's next records. Returns false if there was nothing left.
@@ -145,7 +148,9 @@ impl Filler {
         self.separator = layout.separator;
         self.tracks_names = layout.has_open_names();
         self.times_span_blanks = matches!(layout.splitter, Splitter::Blanks(_));
-        self.batch.set_decimal_comma(layout.separator == Some(b';'));
+        let has_commas = self.decimal_mark.map(|mark| mark == b',');
+        self.batch
+            .set_decimal_comma(has_commas.unwrap_or(layout.separator == Some(b';')));
         self.batch.set_empty_is_null(layout.separator.is_some());
         self.is_suspect.fill(false);
         let firsts = [b' ', b'\t', b'\r', b'\n', BYTE_ORDER_MARK[0]].into_iter();
@@ -175,8 +180,11 @@ impl Filler {
             let record = splitter.split(simd, text, start, &mut self.cells);
             (self.at, self.line) = (record.end, line + u64::from(record.lines));
             let content = start..content_end(text.padded, start, record.end);
-            if let Some(flaw) = record.flaw {
-                self.reject_for(flaw, text, content, line);
+            if record
+                .flaw
+                .is_some_and(|flaw| self.rejects(flaw, text, content.clone(), line))
+            {
+                continue;
             } else if is_simple {
                 self.findings.records += 1;
                 self.push(content.clone(), record.end - content.end, line);
@@ -274,7 +282,7 @@ impl Filler {
                 (_, None) => self.time_parser.parse(field),
             };
             match time {
-                Ok(time) => self.times[clock] = time_of(time),
+                Ok(time) => self.times[clock] = Some(time),
                 Err(error) => {
                     let reason = || format!("the time '{}' {}", excerpt(field), error.explain());
                     if self.findings.reject(line, self.strict, reason) {
@@ -338,10 +346,14 @@ impl Filler {
         }
     }
 
+    /// Notes a flaw, and returns whether it costs the record.
     #[cold]
-    fn reject_for(&mut self, flaw: Flaw, text: Text<'_>, content: Range<usize>, line: u64) {
+    fn rejects(&mut self, flaw: Flaw, text: Text<'_>, content: Range<usize>, line: u64) -> bool {
         let reason = || format!("{flaw}: {}", excerpt(&text.padded[content]));
-        if flaw == Flaw::RepeatedHeader {
+        if flaw == Flaw::EndsInQuote {
+            self.findings.ends_in_quote.get_or_insert(line);
+            return false;
+        } else if flaw == Flaw::RepeatedHeader {
             self.findings.repeated_header.get_or_insert(line);
         } else if self
             .findings
@@ -349,9 +361,6 @@ impl Filler {
         {
             self.at = text.len;
         }
+        true
     }
-}
-
-fn time_of(time: Timestamp) -> Option<Time> {
-    Time::from_nanos(time.as_nanosecond())
 }

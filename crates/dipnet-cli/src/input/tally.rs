@@ -6,6 +6,7 @@ use anyhow::{Result, bail};
 use dipnet_query::Field;
 use serde::{Deserialize, Serialize};
 
+use super::format::Flaw;
 use super::names::name_of;
 use super::{Layout, Parser, Wanted};
 use crate::output::notice;
@@ -19,6 +20,7 @@ pub(super) struct Findings {
     first_skipped: Option<String>,
     stop: Option<String>,
     pub(super) repeated_header: Option<u64>,
+    pub(super) ends_in_quote: Option<u64>,
     pub(super) doubt: Option<&'static str>,
     /// Whether `seen` is being kept: for each slot, whether some record had it.
     pub(super) has_open_names: bool,
@@ -59,6 +61,13 @@ pub(crate) struct Account {
     first_skipped: Option<Vec<u8>>,
     /// For each slot, whether some record had it. Empty unless records name their own fields.
     seen: Vec<bool>,
+}
+
+impl Account {
+    /// Whether it holds the start of a record that could not be read.
+    pub(crate) fn quotes_input(&self) -> bool {
+        self.first_skipped.is_some()
+    }
 }
 
 /// The account of one stream, whose inputs come one after another.
@@ -153,6 +162,15 @@ impl Tally {
             notice(format_args!(
                 "{}: the header comes again on line {line}, and is not counted",
                 self.name
+            ));
+        }
+        if let Some(line) = found.ends_in_quote.take()
+            && total.ends_in_quote.replace(line).is_none()
+        {
+            notice(format_args!(
+                "{}, line {line}: {}; if fields may hold line breaks, add --csv",
+                self.name,
+                Flaw::EndsInQuote
             ));
         }
         if let Some(doubt) = found.doubt.take() {

@@ -213,7 +213,8 @@ impl Table {
         let cap = (MIN_TEXT_WIDTH..=room)
             .rev()
             .find(|&cap| total(cap) <= text_room);
-        let mut widths = capped(cap.unwrap_or(MIN_TEXT_WIDTH));
+        // Where lines wrap whatever is cut, cutting much would only lose text.
+        let mut widths = capped(cap.unwrap_or(COMFORTABLE_TEXT_WIDTH));
         if let Some(bar) = bar {
             widths[bar] = bar_width;
         }

@@ -20,5 +20,6 @@ mod wiring;
 
 pub(crate) use self::archive::ArchiveOptions;
 pub(crate) use self::outlet::print_snapshots;
+pub(crate) use self::progress::quotes_input;
 pub(crate) use self::session::{Keeping, run};
 pub(crate) use self::wiring::{Stream, Wiring};

@@ -96,6 +96,12 @@ impl Prefix {
     }
 }
 
+/// Whether a checkpoint with this `position` holds some input besides its executors' keys.
+pub(crate) fn quotes_input(position: &[u8]) -> bool {
+    let quotes = |stream: &StreamMark| stream.account.quotes_input();
+    Progress::from_bytes(position).is_ok_and(|progress| progress.streams.iter().any(quotes))
+}
+
 impl Progress {
     pub(super) fn to_bytes(&self) -> Vec<u8> {
         envelope::seal(KIND, self)

@@ -147,6 +147,37 @@ fn decimal_commas() {
     .prints(ANSWER)
     .quietly();
     ask("a.csv", "city;amount\nOslo;1.234\nOslo;1,5\n").says("1.234");
+    pipe(
+        &format!("{ASK} --csv --decimal-mark ."),
+        "city;amount\nOslo;1.234\n",
+    )
+    .prints("1.234|Oslo")
+    .quietly();
+    pipe(
+        &format!("{ASK} --tsv --decimal-mark ,"),
+        "city\tamount\nOslo\t1.234,5\n",
+    )
+    .prints("1234.5|Oslo")
+    .quietly();
+}
+
+#[test]
+fn a_table_in_another_dialect_is_not_misread_in_silence() {
+    ask("a.tsv", CLEAN).prints(ANSWER).quietly();
+    pipe("distinct --tsv -f 1", CLEAN)
+        .prints("3")
+        .says("looks like CSV");
+    pipe("top --csv -f b", "a, b\n1, x\n")
+        .prints("1| x")
+        .says("a space follows each separator");
+    let broken = "a\tb\tc\n1\t\"two\nlines\"\t3\n";
+    pipe("count --tsv", broken)
+        .prints("2")
+        .says("line 2: the row ends inside a quote");
+    pipe("count --csv", broken).prints("1").quietly();
+    pipe("top --tsv -f b", "a\tb\n1\t\"open\n")
+        .prints("1|\"open")
+        .quietly();
 }
 
 #[test]

@@ -123,9 +123,12 @@ fn a_file_that_grows_is_read_on_even_in_the_middle_of_a_record() {
     let sum = "query 'SELECT Sum($1) AS n FROM s' --checkpoint sum numbers";
     folder.write("numbers", "1\n2");
     folder.run(sum).prints("n / 3");
-    folder.run("show sum").prints("n / 3");
+    folder.run("show sum").prints("n / 3").says("no raw keys");
     folder.write("numbers", "1\n20\n");
     folder.run(sum).prints("n / 21");
+    let flawed = "query --jsonl 'SELECT Count(*) FROM s' --checkpoint flawed";
+    folder.pipe(flawed, "{}\nprivate\n").exits(0);
+    folder.run("show flawed").says("holds raw keys");
 }
 
 #[test]

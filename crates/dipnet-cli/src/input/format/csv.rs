@@ -66,17 +66,24 @@ impl Csv {
     #[inline(never)]
     pub(super) fn split_any(&self, text: &[u8], start: usize, cells: &mut Cells) -> Record {
         cells.clear();
-        let (mut index, mut overflows) = (0, false);
+        let (mut index, mut overflows, mut is_open) = (0, false, false);
         let scanned = self.dialect.scan(text, start, |field| {
             overflows |=
                 index >= self.columns && !text[field.range.clone()].trim_ascii().is_empty();
             for slot in (0..self.indices.len()).filter(|&slot| self.indices[slot] == index) {
                 cells.slots[slot] = cell_of(&field, text, cells);
             }
+            let raw = &text[field.range];
+            is_open = !field.quoted && raw.starts_with(b"\"") && !raw[1..].contains(&b'"');
             index += 1;
         });
         match scanned {
             Scanned::StrayQuote { end, .. } => Record::line(end, Some(Flaw::StrayQuote)),
+            Scanned::Record { end }
+                if is_open && index < self.columns && !self.header.is_empty() =>
+            {
+                Record::line(end, Some(Flaw::EndsInQuote))
+            }
             Scanned::Record { end } => Record {
                 end,
                 lines: memchr::memchr_iter(b'\n', &text[start..end]).count() as u32,

@@ -61,6 +61,8 @@ impl Record {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Flaw {
     StrayQuote,
+    /// A short row of TSV. It is read all the same.
+    EndsInQuote,
     ExtraFields,
     RepeatedHeader,
     OtherHeader,
@@ -82,6 +84,7 @@ impl fmt::Display for Flaw {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
             Self::StrayQuote => "a quote is not closed",
+            Self::EndsInQuote => "the row ends inside a quote, with fields missing",
             Self::ExtraFields => "there are more fields than the header has",
             Self::RepeatedHeader => "the header is repeated",
             Self::OtherHeader => {

@@ -29,6 +29,7 @@ impl Fixture {
             has_header: true,
             comment: Vec::new(),
             skip_lines: 0,
+            decimal_mark: None,
             strict: true,
             words: None,
             times: TimeParser::new(TimeFormat::Detect, TimeZone::UTC, None),

@@ -1,0 +1,208 @@
+//! The pieces that times are written in.
+
+use jiff::civil::Time;
+use jiff::tz::Offset;
+
+use super::SECOND;
+
+const MONTHS: [&str; 12] = [
+    "january",
+    "february",
+    "march",
+    "april",
+    "may",
+    "june",
+    "july",
+    "august",
+    "september",
+    "october",
+    "november",
+    "december",
+];
+pub(super) const WEEKDAYS: [&str; 7] = [
+    "monday",
+    "tuesday",
+    "wednesday",
+    "thursday",
+    "friday",
+    "saturday",
+    "sunday",
+];
+
+/// The text that is left to read.
+#[derive(Clone, Copy)]
+pub(super) struct Scan<'a>(pub(super) &'a [u8]);
+
+impl Scan<'_> {
+    pub(super) fn next(&mut self) -> Option<u8> {
+        self.0.split_off_first().copied()
+    }
+
+    pub(super) fn eat(&mut self, byte: u8) -> bool {
+        self.0.first() == Some(&byte) && self.next().is_some()
+    }
+
+    pub(super) fn spaces(&mut self) {
+        while self.eat(b' ') {}
+    }
+
+    pub(super) fn digits(&self) -> usize {
+        self.0
+            .iter()
+            .take_while(|byte| byte.is_ascii_digit())
+            .count()
+    }
+
+    pub(super) fn number(&mut self, min_digits: usize, max_digits: usize) -> Option<i16> {
+        let len = self.digits().min(max_digits);
+        let digits = self.0.split_off(..len).filter(|_| len >= min_digits)?;
+        Some(
+            digits
+                .iter()
+                .fold(0, |value, digit| value * 10 + i16::from(digit - b'0')),
+        )
+    }
+
+    /// The index of the name that comes next, in full or as its first three letters.
+    pub(super) fn name(&mut self, names: &[&str]) -> Option<usize> {
+        let len = self
+            .0
+            .iter()
+            .take_while(|byte| byte.is_ascii_alphabetic())
+            .count();
+        let (word, rest) = self.0.split_at(len);
+        let index = names
+            .iter()
+            .map(|name| name.as_bytes())
+            .position(|name| word.eq_ignore_ascii_case(if len == 3 { &name[..3] } else { name }))?;
+        self.0 = rest;
+        Some(index)
+    }
+
+    pub(super) fn month(&mut self) -> Option<i8> {
+        self.name(&MONTHS).map(|index| index as i8 + 1)
+    }
+
+    /// The billionths after a decimal point or comma, or 0 if there is none.
+    #[inline]
+    pub(super) fn fraction(&mut self, points: &[u8]) -> i32 {
+        let [point, b'0'..=b'9', ..] = self.0 else {
+            return 0;
+        };
+        if !points.contains(point) {
+            return 0;
+        }
+        self.next();
+        let (digits, rest) = self.0.split_at(self.digits());
+        self.0 = rest;
+        const SCALES: [i32; 10] = [
+            0,
+            100_000_000,
+            10_000_000,
+            1_000_000,
+            100_000,
+            10_000,
+            1_000,
+            100,
+            10,
+            1,
+        ];
+        let digits = &digits[..digits.len().min(9)];
+        let value = digits
+            .iter()
+            .fold(0, |value, digit| value * 10 + i32::from(digit - b'0'));
+        value * SCALES[digits.len()]
+    }
+
+    pub(super) fn clock(&mut self) -> Option<Time> {
+        let mut hour = self.number(1, 2)?;
+        self.eat(b':').then_some(())?;
+        let minute = self.number(2, 2)?;
+        let (second, nanosecond) = if self.eat(b':') {
+            (self.number(2, 2)?, self.fraction(b".,"))
+        } else {
+            (0, 0)
+        };
+        let mut ahead = *self;
+        ahead.eat(b' ');
+        if let [half @ (b'A' | b'a' | b'P' | b'p'), b'M' | b'm', rest @ ..] = ahead.0
+            && !rest.first().is_some_and(u8::is_ascii_alphanumeric)
+            && (1..=12).contains(&hour)
+        {
+            hour = hour % 12
+                + if half.eq_ignore_ascii_case(&b'p') {
+                    12
+                } else {
+                    0
+                };
+            self.0 = rest;
+        }
+        // A leap second counts as the second before it.
+        let second = if second == 60 { 59 } else { second };
+        Time::new(hour as i8, minute as i8, second as i8, nanosecond).ok()
+    }
+
+    /// Reads a zone if one comes next.
+    pub(super) fn offset(&mut self) -> Option<Offset> {
+        if self.eat(b'Z') || self.eat(b'z') {
+            return Some(Offset::UTC);
+        }
+        let mut ahead = *self;
+        let spaced = ahead.eat(b' ');
+        let named = ahead
+            .0
+            .strip_prefix(b"UTC")
+            .or_else(|| ahead.0.strip_prefix(b"GMT"));
+        ahead.0 = named.unwrap_or(ahead.0);
+        let seconds = match ahead.0 {
+            [sign @ (b'+' | b'-'), b'0'..=b'9', ..] => {
+                ahead.next();
+                let hours = ahead.number(if named.is_some() { 1 } else { 2 }, 2)?;
+                // After a space, `-12` is more likely the next field than a zone.
+                let needs_minutes = ahead.eat(b':') || (spaced && named.is_none());
+                let minutes = if needs_minutes || ahead.digits() > 0 {
+                    ahead.number(2, 2).filter(|&minutes| minutes < 60)?
+                } else {
+                    0
+                };
+                let seconds = i32::from(hours) * 3600 + i32::from(minutes) * 60;
+                if *sign == b'-' { -seconds } else { seconds }
+            }
+            _ => named.map(|_| 0)?,
+        };
+        if ahead.0.first().is_some_and(u8::is_ascii_alphanumeric) {
+            return None;
+        }
+        let offset = Offset::from_seconds(seconds).ok()?;
+        *self = ahead;
+        Some(offset)
+    }
+
+    /// Reads a decimal number of units since 1970, as nanoseconds. `unit` is given its whole part.
+    pub(super) fn epoch(&mut self, unit: impl Fn(u64) -> i64) -> Option<i128> {
+        let negative = self.eat(b'-');
+        let len = self.digits();
+        let digits = self
+            .0
+            .split_off(..len)
+            .filter(|_| (1..=19).contains(&len))?;
+        let mut whole = digits
+            .iter()
+            .fold(0, |value, digit| value * 10 + u64::from(digit - b'0'));
+        let mut billionths = i64::from(self.fraction(b"."));
+        if let [b'e' | b'E', b'+' | b'0'..=b'9', ..] = self.0 {
+            self.next();
+            self.eat(b'+');
+            let (scale, one) = (
+                10_i128.checked_pow(self.number(1, 2)? as u32)?,
+                i128::from(SECOND),
+            );
+            let scaled = (i128::from(whole) * one + i128::from(billionths)).checked_mul(scale)?;
+            (whole, billionths) = ((scaled / one).try_into().ok()?, (scaled % one) as i64);
+        }
+        let unit = unit(whole);
+        let nanoseconds =
+            i128::from(whole) * i128::from(unit) + i128::from(billionths * unit / SECOND);
+        Some(if negative { -nanoseconds } else { nanoseconds })
+    }
+}
