@@ -3,7 +3,6 @@
 use fearless_simd::Simd;
 
 use super::masks::{Marks, WIDTH, Window, through_first};
-use super::plain::fields_needed;
 use super::quoting::{Dialect, Quotes, RawField, Scanned};
 use super::{Cell, Cells, Flaw, Record, Split, Text, content_end};
 use crate::input::header::Header;
@@ -38,7 +37,7 @@ impl Csv {
             columns: header.map_or(usize::MAX, |header| header.names.len()),
             header: text.to_vec(),
             header_sum: byte_sum(text),
-            separators: Marks::new(fields_needed(&indices)),
+            separators: Marks::separating(&indices),
             indices,
         }
     }
@@ -54,7 +53,7 @@ impl Csv {
             let live = through_first(line_feeds);
             let separators = window.find(self.dialect.separator) & live;
             let inside = quotes.step(window, live, separators, line_feeds)?;
-            self.separators.add(at, separators & !inside);
+            self.separators.add(simd, at, separators & !inside);
             if line_feeds != 0 {
                 let is_open = inside & line_feeds & live != 0;
                 return (!is_open).then(|| at + line_feeds.trailing_zeros() as usize + 1);
@@ -127,8 +126,8 @@ impl Split for Csv {
         };
         let content = start..content_end(padded, start, end);
         cells.unescaped.clear();
-        for (slot, &index) in self.indices.iter().enumerate() {
-            match self.separators.between(index, content.clone()) {
+        for (slot, field) in self.separators.separated(content.clone()).enumerate() {
+            match field {
                 Some(range) if padded[range.start] == b'"' => {
                     let field = RawField {
                         range: range.start + 1..range.end - 1,

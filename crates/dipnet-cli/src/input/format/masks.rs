@@ -1,5 +1,6 @@
 //! Sixty-four bytes at a time, as one bit for each byte.
 
+use std::hint::select_unpredictable;
 use std::ops::Range;
 
 use fearless_simd::prelude::*;
@@ -79,20 +80,68 @@ pub(super) fn string_end<S: Simd>(simd: S, padded: &[u8], mut at: usize) -> Opti
     }
 }
 
-/// The positions of the first marks in a record, and how many it has in all.
+/// The position of the set bit that has `skipped` others below it. If there is none, it is any
+/// number up to 64.
+#[inline(always)]
+#[allow(unused_variables)]
+fn select<S: Simd>(simd: S, mut mask: u64, skipped: u32) -> u32 {
+    // Some processors that have only AVX2 take hundreds of cycles over this instruction.
+    #[cfg(target_arch = "x86_64")]
+    if let Some(avx512) = simd.level().as_avx512() {
+        return deposit(avx512, 1_u64.wrapping_shl(skipped), mask).trailing_zeros();
+    }
+    if skipped < mask.count_ones() {
+        for _ in 0..skipped {
+            mask &= mask - 1;
+        }
+    }
+    mask.trailing_zeros()
+}
+
+#[cfg(target_arch = "x86_64")]
+fearless_simd::kernel!(
+    #[inline(always)]
+    fn deposit(_avx512: Avx512, bits: u64, mask: u64) -> u64 {
+        std::arch::x86_64::_pdep_u64(bits, mask)
+    }
+);
+
+#[derive(Clone, Copy, Debug)]
+struct Mark {
+    /// How many marks of the record come before it.
+    rank: u32,
+    position: u32,
+}
+
+/// Counts the marks in a record, and finds only the two around each wanted field.
 #[derive(Clone, Debug)]
 pub(super) struct Marks {
-    positions: Vec<u32>,
-    wanted: usize,
-    count: usize,
+    /// One pair for each slot.
+    pairs: Vec<[Mark; 2]>,
+    needed: u32,
+    count: u32,
 }
 
 impl Marks {
-    /// Keeps the positions of the first `wanted` marks.
-    pub(super) fn new(wanted: usize) -> Self {
+    /// The rank of the separator before the first field, which has none.
+    const RECORD_START: u32 = u32::MAX;
+
+    /// For the fields at `indices`, where one mark separates each field from the next.
+    pub(super) fn separating(indices: &[usize]) -> Self {
+        Self::new(indices, |index| [index.wrapping_sub(1), index])
+    }
+
+    /// For the fields at `indices`, where each field has a mark at its start and one at its end.
+    pub(super) fn enclosing(indices: &[usize]) -> Self {
+        Self::new(indices, |index| [2 * index, 2 * index + 1])
+    }
+
+    fn new(indices: &[usize], ranks: impl Fn(u32) -> [u32; 2]) -> Self {
+        let pair = |&index: &usize| ranks(index as u32).map(|rank| Mark { rank, position: 0 });
+        let pairs: Vec<_> = indices.iter().map(pair).collect();
         Self {
-            positions: vec![0; wanted + WIDTH],
-            wanted,
+            needed: pairs.iter().map(|[_, end]| end.rank + 1).max().unwrap_or(0),
+            pairs,
             count: 0,
         }
     }
@@ -104,51 +153,54 @@ impl Marks {
 
     #[inline(always)]
     pub(super) fn count(&self) -> usize {
-        self.count
+        self.count as usize
     }
 
     #[inline(always)]
     pub(super) fn is_full(&self) -> bool {
-        self.count >= self.wanted
+        self.count >= self.needed
     }
 
+    /// Each slot's field, from marks that are [`enclosing`](Self::enclosing).
     #[inline(always)]
-    pub(super) fn get(&self, index: usize) -> Option<usize> {
-        (index < self.count).then(|| self.positions[index] as usize)
+    pub(super) fn enclosed(&self) -> impl Iterator<Item = Option<Range<usize>>> {
+        self.pairs.iter().map(|[start, end]| {
+            (end.rank < self.count).then_some(start.position as usize..end.position as usize)
+        })
     }
 
-    /// The field at `index` of a record whose `content` the marks separate.
+    /// Each slot's field, in a record whose `content` the marks [separate](Self::separating).
     #[inline(always)]
-    pub(super) fn between(&self, index: usize, content: Range<usize>) -> Option<Range<usize>> {
-        let start = if index == 0 {
-            content.start
-        } else {
-            self.get(index - 1)? + 1
-        };
-        Some(start..self.get(index).unwrap_or(content.end))
+    pub(super) fn separated(
+        &self,
+        content: Range<usize>,
+    ) -> impl Iterator<Item = Option<Range<usize>>> {
+        self.pairs.iter().map(move |[before, after]| {
+            let start = match before.rank {
+                Self::RECORD_START => content.start,
+                _ => before.position as usize + 1,
+            };
+            let end = if after.rank < self.count {
+                after.position as usize
+            } else {
+                content.end
+            };
+            (after.rank <= self.count).then_some(start..end)
+        })
     }
 
     /// Adds the bits of the window at `at`.
     #[inline(always)]
-    pub(super) fn add(&mut self, at: usize, mut mask: u64) {
-        let found = mask.count_ones() as usize;
-        if !self.is_full() {
-            // Whole groups are written, past the last mark, since a loop that stopped exactly
-            // would be mispredicted on most records.
-            let needed = found.min(self.wanted - self.count);
-            let room = &mut self.positions[self.count..self.count + WIDTH];
-            for group in room
-                .as_chunks_mut::<4>()
-                .0
-                .iter_mut()
-                .take(needed.div_ceil(4))
-            {
-                for position in group {
-                    *position = at as u32 + mask.trailing_zeros();
-                    mask &= mask.wrapping_sub(1);
-                }
+    pub(super) fn add<S: Simd>(&mut self, simd: S, at: usize, mask: u64) {
+        let count = self.count;
+        for pair in &mut self.pairs {
+            for mark in pair {
+                // Which window holds a mark differs from record to record, so a branch would be
+                // mispredicted. A position from too early a window is overwritten.
+                let found = at as u32 + select(simd, mask, mark.rank.wrapping_sub(count));
+                mark.position = select_unpredictable(mark.rank >= count, found, mark.position);
             }
         }
-        self.count += found;
+        self.count = count + mask.count_ones();
     }
 }

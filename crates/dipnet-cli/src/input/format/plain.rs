@@ -7,16 +7,13 @@ use super::{Cells, Record, Split, Text, content_end};
 
 #[derive(Clone, Debug)]
 pub(in crate::input) struct Blanks {
-    indices: Vec<usize>,
-    /// Each field's start, then its end.
     edges: Marks,
 }
 
 impl Blanks {
     pub(in crate::input) fn new(indices: Vec<usize>) -> Self {
         Self {
-            edges: Marks::new(2 * fields_needed(&indices)),
-            indices,
+            edges: Marks::enclosing(&indices),
         }
     }
 }
@@ -40,16 +37,15 @@ impl Split for Blanks {
             let line_feeds = window.find(b'\n');
             let blanks = window.find(b' ') | window.find(b'\t') | line_feeds;
             let edges = blanks ^ ((blanks << 1) | after_blank);
-            self.edges.add(at, edges & through_first(line_feeds));
+            self.edges.add(simd, at, edges & through_first(line_feeds));
             if line_feeds != 0 {
                 break at + line_feeds.trailing_zeros() as usize + 1;
             }
             (at, after_blank) = (at + WIDTH, blanks >> 63);
         };
         let content_end = content_end(text.padded, start, end);
-        for (slot, &index) in self.indices.iter().enumerate() {
-            let edges = self.edges.get(2 * index).zip(self.edges.get(2 * index + 1));
-            let field = edges.map(|(from, to)| from..to.min(content_end));
+        for (slot, field) in self.edges.enclosed().enumerate() {
+            let field = field.map(|field| field.start..field.end.min(content_end));
             cells.set(slot, field.filter(|field| !field.is_empty()));
         }
         Record::line(end, None)
@@ -59,7 +55,6 @@ impl Split for Blanks {
 #[derive(Clone, Debug)]
 pub(in crate::input) struct Delimited {
     delimiter: u8,
-    indices: Vec<usize>,
     delimiters: Marks,
 }
 
@@ -67,8 +62,7 @@ impl Delimited {
     pub(in crate::input) fn new(delimiter: u8, indices: Vec<usize>) -> Self {
         Self {
             delimiter,
-            delimiters: Marks::new(fields_needed(&indices)),
-            indices,
+            delimiters: Marks::separating(&indices),
         }
     }
 }
@@ -90,21 +84,20 @@ impl Split for Delimited {
             }
             let window = Window::load(simd, text.padded, at);
             let line_feeds = window.find(b'\n');
-            self.delimiters
-                .add(at, window.find(self.delimiter) & through_first(line_feeds));
+            self.delimiters.add(
+                simd,
+                at,
+                window.find(self.delimiter) & through_first(line_feeds),
+            );
             if line_feeds != 0 {
                 break at + line_feeds.trailing_zeros() as usize + 1;
             }
             at += WIDTH;
         };
         let content = start..content_end(text.padded, start, end);
-        for (slot, &index) in self.indices.iter().enumerate() {
-            cells.set(slot, self.delimiters.between(index, content.clone()));
+        for (slot, field) in self.delimiters.separated(content).enumerate() {
+            cells.set(slot, field);
         }
         Record::line(end, None)
     }
-}
-
-pub(super) fn fields_needed(indices: &[usize]) -> usize {
-    indices.iter().max().map_or(0, |last| last + 1)
 }

@@ -1,4 +1,3 @@
-
 use super::*;
 
 fn parser(format: TimeFormat) -> TimeParser {
