@@ -1,6 +1,7 @@
 //! `cargo xtask`: one module for each task.
 
 mod bench;
+mod bench_cli;
 mod bench_cluster;
 mod experiments;
 
@@ -17,6 +18,8 @@ enum Task {
     /// Time the library beside its peers, and print the ratios
     #[command(disable_help_flag = true)]
     Bench(bench::Arguments),
+    /// Time the command beside the sort pipeline, DuckDB and xan
+    BenchCli(bench_cli::Arguments),
 }
 
 fn main() -> anyhow::Result<()> {
@@ -24,5 +27,6 @@ fn main() -> anyhow::Result<()> {
         Task::BenchCluster(arguments) => bench_cluster::run(arguments),
         Task::Experiments(arguments) => experiments::run(arguments),
         Task::Bench(arguments) => bench::run(arguments),
+        Task::BenchCli(arguments) => bench_cli::run(arguments),
     }
 }
