@@ -103,19 +103,14 @@ impl Scattered {
     pub(crate) fn contains<T: Item + ?Sized>(&self, item: &T) -> bool {
         let fingerprint = self.hasher.fingerprint(item);
         let words = self.array.chunks();
-        let shifted_to_bit = |multiplier| {
-            let position = position(fingerprint, multiplier, self.bits);
-            u64::from_le_bytes(words[(position / 64) as usize]) >> (position % 64)
-        };
-        let is_set = |multiplier| shifted_to_bit(multiplier) & 1 == 1;
-        // Half of the bits are set, so a branch on one is a guess. Three rule out most absent keys.
-        match *self.multipliers {
-            [first, second, third, ref rest @ ..] => {
-                let all = shifted_to_bit(first) & shifted_to_bit(second) & shifted_to_bit(third);
-                all & 1 == 1 && all_hashes(rest, is_set)
-            }
-            ref few => all_hashes(few, is_set),
-        }
+        all_hashes(
+            &self.multipliers,
+            #[inline(always)]
+            |multiplier| {
+                let position = position(fingerprint, multiplier, self.bits);
+                u64::from_le_bytes(words[(position / 64) as usize]) & 1 << (position % 64) != 0
+            },
+        )
     }
 
     pub(crate) fn extend<T: Item>(&mut self, items: impl IntoIterator<Item = T>) {
