@@ -112,12 +112,12 @@ impl Range {
 impl Expr {
     /// Whether the expression uses an aggregate that is not exact.
     pub(crate) fn is_in_doubt(&self, aggregates: &[Option<Measure>]) -> bool {
-        self.uses(&|variable| match variable {
-            Variable::Aggregate(index) => {
-                aggregates[index].is_some_and(|measure| !measure.is_exact())
-            }
-            _ => false,
-        })
+        let is_inexact = |measure: &Measure| !measure.is_exact();
+        aggregates.iter().flatten().any(is_inexact)
+            && self.uses(&|variable| match variable {
+                Variable::Aggregate(index) => aggregates[index].as_ref().is_some_and(is_inexact),
+                _ => false,
+            })
     }
 
     pub(crate) fn range<'a>(

@@ -4,7 +4,7 @@ use std::cmp::Ordering;
 use std::fmt;
 use std::io::Write;
 
-use super::Rounding;
+use super::{Repr, Rounding};
 
 /// `units` × 10^-`scale`.
 // Packed, because an i128's alignment would add a third to every sum that a group holds.
@@ -113,18 +113,31 @@ impl Decimal {
         Some((quotient, rest == 0))
     }
 
-    /// The nearest float to a quotient that never ends, if one division of floats gives that. Most
-    /// means are such, and long division would take longer than adding up their groups did.
-    pub(super) fn endless_over(self, other: Self) -> Option<f64> {
+    /// The quotient as `over` or `rounded_over` has it, if 64 bits can find it. Most means are
+    /// such, and dividing in 128 bits would take longer than adding up their groups did.
+    #[inline]
+    pub(super) fn quickly_over(self, other: Self) -> Option<Repr> {
         let (dividend, divisor, _) = self.aligned(other)?;
         let as_float = |units: i128| (units.unsigned_abs() < 1 << 53).then_some(units as i64);
         let (dividend, divisor) = (as_float(dividend)?, as_float(divisor)?);
         // It ends if the divisor's factors other than 2 and 5 cancel.
-        let mut others = divisor.checked_shr(divisor.trailing_zeros())?;
+        let twos = divisor.trailing_zeros();
+        let (mut others, mut fives) = (divisor.checked_shr(twos)?, 0);
         while others % 5 == 0 {
-            others /= 5;
+            (others, fives) = (others / 5, fives + 1);
         }
-        (dividend % others != 0).then(|| dividend as f64 / divisor as f64)
+        if dividend % others != 0 {
+            return Some(Repr::Float(dividend as f64 / divisor as f64));
+        }
+        let mut scale = twos.max(fives);
+        let to_tens = 5i64
+            .checked_pow(scale - fives)?
+            .checked_mul(1 << (scale - twos))?;
+        let mut units = (dividend / others).checked_mul(to_tens)?;
+        while scale > 0 && units % 10 == 0 {
+            (units, scale) = (units / 10, scale - 1);
+        }
+        Self::with_exponent(units.into(), -i64::from(scale)).map(Repr::Decimal)
     }
 
     /// The quotient, if it ends.
@@ -205,5 +218,38 @@ impl fmt::Display for Decimal {
             magnitude / power,
             magnitude % power
         )
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn quick_division_agrees_with_long_division() {
+        let mut random = dipnet_testkit::streams::random(1);
+        let mut decimal = |bits| Decimal {
+            units: i128::from(random.next_u64() as i64 >> (63 - random.below(bits))),
+            scale: random.below(4) as u8,
+        };
+        let (mut ended, mut endless) = (0, 0);
+        for _ in 0..20_000 {
+            let (a, b) = (decimal(56), decimal(12));
+            match a.quickly_over(b) {
+                Some(Repr::Decimal(quick)) => {
+                    assert_eq!(quick.to_string(), a.over(b).unwrap().to_string());
+                    ended += 1;
+                }
+                Some(Repr::Float(quick)) => {
+                    assert_eq!(
+                        (Some(quick), a.over(b).is_none()),
+                        (a.rounded_over(b), true)
+                    );
+                    endless += 1;
+                }
+                None => {}
+            }
+        }
+        assert!(ended > 3000 && endless > 3000, "{ended} {endless}");
     }
 }

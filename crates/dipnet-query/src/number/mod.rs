@@ -129,8 +129,8 @@ impl Number {
 
     pub(crate) fn over(self, other: Self) -> Option<Self> {
         let decimals = self.decimal().zip(other.decimal());
-        if let Some(quotient) = decimals.and_then(|(a, b)| a.endless_over(b)) {
-            return Self::float(quotient);
+        if let Some(quotient) = decimals.and_then(|(a, b)| a.quickly_over(b)) {
+            return Some(Self(quotient));
         }
         self.combine(other, Decimal::over, |a, b| a / b)
             .map(|quotient| {
@@ -230,6 +230,9 @@ impl Ord for Number {
     fn cmp(&self, other: &Self) -> Ordering {
         if let (Repr::Decimal(a), Repr::Decimal(b)) = (self.0, other.0) {
             return a.compare(b);
+        }
+        if let (Repr::Float(a), Repr::Float(b)) = (self.0, other.0) {
+            return a.total_cmp(&b);
         }
         // A float counts as the decimal that it prints as, which keeps the order transitive.
         self.to_f64().total_cmp(&other.to_f64()).then_with(|| {

@@ -4,16 +4,16 @@ use std::cmp::Ordering;
 
 use super::Reporter;
 use crate::batch::Style;
-use crate::cell::Doubt;
+use crate::cell::{Cell, Doubt};
 use crate::error::Result;
 use crate::expr::{Expr, Range, Scalar, Scope, Variable};
 use crate::key::Layout;
-use crate::plan::{Reading, Selection};
-use crate::state::{Group, Groups};
+use crate::plan::{Reading, Selection, SortKey};
+use crate::state::Groups;
 use crate::{Measure, Number, Plan, Time, Value, number, rank};
 
 struct GroupScope<'a> {
-    group: Group<'a>,
+    key: &'a [u8],
     /// What is grouped by.
     parts: &'a [Expr],
     aggregates: Vec<Option<Measure>>,
@@ -31,7 +31,7 @@ impl<'a> Scope<'a> for GroupScope<'a> {
         };
         let found = match variable {
             Variable::Group(index) => Layout::Parts(self.parts.len())
-                .split(self.group.key)
+                .split(self.key)
                 .nth(index)
                 .flatten()
                 .map(|text| self.parts[index].read_back(text)),
@@ -80,18 +80,23 @@ pub(super) fn report<'a, 'plan: 'a>(
 ) -> Result<()> {
     let (plan, style) = (reporter.plan, reporter.style);
     let layout = plan.steps().group_layout();
-    let scope_of = |entry| {
+    let mut scope = GroupScope {
+        key: &[],
+        parts: &plan.steps().groups,
+        aggregates: Vec::new(),
+        end,
+        style,
+    };
+    let enter = |scope: &mut GroupScope<'a>, entry| {
         let group = groups.group(entry);
         let measure = |&(cell, reading): &(usize, Reading)| {
             group.cells[cell].measure(reading, &Doubt::NONE, plan)
         };
-        GroupScope {
-            group,
-            parts: &plan.steps().groups,
-            aggregates: selection.aggregates.iter().map(measure).collect(),
-            end,
-            style,
-        }
+        scope.key = group.key;
+        scope.aggregates.clear();
+        scope
+            .aggregates
+            .extend(selection.aggregates.iter().map(measure));
     };
     // A row that may pass is kept: a false alert can be checked, and a missed one cannot.
     let outcomes = |scope: &GroupScope<'a>| {
@@ -105,21 +110,23 @@ pub(super) fn report<'a, 'plan: 'a>(
     let limit = selection.limit.unwrap_or(usize::MAX);
 
     let order = if selection.order.is_empty() {
-        let passing = groups
-            .entries()
-            .filter(|&entry| selection.having.is_none() || passes(&scope_of(entry)));
+        let passing = groups.entries().filter(|&entry| {
+            selection.having.is_none() || {
+                enter(&mut scope, entry);
+                passes(&scope)
+            }
+        });
         rank::first(passing, limit, |a, b| by_key(*a, *b))
     } else {
         let keyed = groups.entries().filter_map(|entry| {
-            let scope = Some(scope_of(entry)).filter(passes)?;
-            Some((
-                selection
-                    .order
-                    .iter()
-                    .map(|key| Sortable::of(key.expr.eval(&scope), style))
-                    .collect::<Box<[_]>>(),
-                entry,
-            ))
+            enter(&mut scope, entry);
+            let sortable = |key: &'a SortKey| Sortable::of(key.expr.eval(&scope), style);
+            passes(&scope).then(|| {
+                (
+                    Box::<[_]>::from_iter(selection.order.iter().map(sortable)),
+                    entry,
+                )
+            })
         });
         let sorted = rank::first(keyed, limit, |a, b| {
             let each = a.0.iter().zip(&b.0).zip(&selection.order);
@@ -133,13 +140,15 @@ pub(super) fn report<'a, 'plan: 'a>(
     };
 
     let mut row = Vec::new();
-    for scope in order.into_iter().map(scope_of) {
+    for entry in order {
+        enter(&mut scope, entry);
+        let cells = groups.group(entry).cells;
         row.clear();
         row.extend(
             selection
                 .items
                 .iter()
-                .map(|item| value(item, &scope, selection, plan)),
+                .map(|item| value(item, &scope, cells, selection, plan)),
         );
         let remarks = &mut *reporter.remarks;
         remarks.has_inexact_rows |= scope
@@ -158,12 +167,13 @@ pub(super) fn report<'a, 'plan: 'a>(
 fn value<'a>(
     item: &'a Expr,
     scope: &GroupScope<'a>,
+    cells: &[Cell],
     selection: &Selection,
     plan: &Plan,
 ) -> Value<'a> {
     if let Expr::Variable(Variable::Aggregate(index)) = item
         && let (cell, Reading::Top(limit)) = selection.aggregates[*index]
-        && let Some(top) = scope.group.cells[cell].as_top()
+        && let Some(top) = cells[cell].as_top()
     {
         let counted = |key: &[u8]| {
             (
