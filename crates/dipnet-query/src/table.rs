@@ -122,12 +122,10 @@ impl<const WORDS: usize> KeyTable<WORDS> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn find(&self, key: Key<'_>) -> Option<Entry> {
         if self.slots.is_empty() {
-            return self
-                .entries()
-                .find(|&entry| same(self.key(entry), key.bytes));
+            return self.find_among_few(key.bytes);
         }
         let mut index = self.home(key.hash);
         loop {
@@ -137,6 +135,10 @@ impl<const WORDS: usize> KeyTable<WORDS> {
             }
             index = found_at + 1;
         }
+    }
+
+    fn find_among_few(&self, key: &[u8]) -> Option<Entry> {
+        self.entries().find(|&entry| same(self.key(entry), key))
     }
 
     /// Adds a key that is not in the table.

@@ -142,12 +142,11 @@ impl Cell {
         // The loop is written out for each table, so that nothing in it is a call.
         macro_rules! prefetching {
             ($cell:ident.$table:ident, $input:ident => $add:expr) => {
-                for (soon, later) in blocks(rows.clone()) {
-                    $cell.$table.prefetch(
-                        stage.hashes(Some(0), soon.clone()),
-                        stage.hashes(Some(0), later),
-                    );
-                    for row in soon {
+                for [now, soon, later] in blocks(rows.clone()) {
+                    $cell
+                        .$table
+                        .prefetch(stage.hashes(Some(0), soon), stage.hashes(Some(0), later));
+                    for row in now {
                         if let Some($input) = stage.input(0, row, buffer) {
                             $add;
                         }

@@ -13,7 +13,7 @@ pub(crate) enum Unreadable {
 }
 
 /// Reads `text`, ignoring blanks around it. With `decimal_comma`, `1.234,5` is 1234.5.
-#[inline]
+#[inline(always)]
 pub(crate) fn parse(text: &[u8], decimal_comma: bool) -> Result<Number, Unreadable> {
     match parse_short(text, if decimal_comma { b',' } else { b'.' }) {
         Some(number) => Ok(number),

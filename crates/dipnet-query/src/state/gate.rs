@@ -44,14 +44,14 @@ pub(crate) enum Seen {
 impl Seen {
     pub(super) fn push(&mut self, rows: Rows<'_>, plan: &Plan, pass: Pass<'_>) -> Result<()> {
         let hasher = Fingerprinter::new(plan.options().seed);
-        for (soon, later) in blocks(0..rows.stage.rows.len()) {
+        for [now, soon, later] in blocks(0..rows.stage.rows.len()) {
             if let Self::Keys(keys) = self {
                 keys.prefetch(
-                    rows.stage.hashes(Some(0), soon.clone()),
+                    rows.stage.hashes(Some(0), soon),
                     rows.stage.hashes(Some(0), later),
                 );
             }
-            for row in soon {
+            for row in now {
                 if self.insert(key_of(rows, row), hasher, plan)? {
                     pass(row)?;
                 }

@@ -210,10 +210,10 @@ impl Groups {
                 return Ok(next);
             }
         }
-        for (soon, later) in blocks(range.clone()) {
+        for [now, soon, later] in blocks(range.clone()) {
             self.keys
-                .prefetch(stage.hashes(None, soon.clone()), stage.hashes(None, later));
-            for row in soon {
+                .prefetch(stage.hashes(None, soon), stage.hashes(None, later));
+            for row in now {
                 self.add(
                     stage.group(row, buffer),
                     |cell| stage.input(cell, row, buffer),
@@ -343,10 +343,10 @@ impl Groups {
     }
 }
 
-/// Each block of `rows`, with the one after it.
+/// Each block of `rows`, with the two after it, which are prefetched while it is added.
 #[inline]
-pub(crate) fn blocks(rows: Range<usize>) -> impl Iterator<Item = (Range<usize>, Range<usize>)> {
+pub(crate) fn blocks(rows: Range<usize>) -> impl Iterator<Item = [Range<usize>; 3]> {
     let block = move |start: usize| start.min(rows.end)..(start + BLOCK).min(rows.end);
     rows.step_by(BLOCK)
-        .map(move |start| (block(start), block(start + BLOCK)))
+        .map(move |start| [block(start), block(start + BLOCK), block(start + 2 * BLOCK)])
 }

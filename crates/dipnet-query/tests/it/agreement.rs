@@ -12,23 +12,25 @@ fn stream(random: &mut Random) -> Vec<Event> {
         random,
         &[-30_000, -4000, 0, -86_400_000_000, 1_767_225_600_000],
     );
+    // Records that lack nothing take the tuned path.
+    let is_complete = random.below(4) == 0;
     let event = |_| {
         clock += pick(random, &[0, 0, 0, 250, 250, 1000, 12_000]);
         let mut event =
             Event::at_millis(clock + pick(random, &[0, 0, 0, 1, -1, -250, -2000, -9000]));
-        event.millis = event.millis.filter(|_| random.below(30) > 0);
+        event.millis = event.millis.filter(|_| is_complete || random.below(30) > 0);
         for (name, texts) in [
             ("g", &["a", "ab", "b", "", "é"][..]),
             ("h", &["1", "10", "9"]),
         ] {
-            if random.below(6) > 0 {
+            if is_complete || random.below(6) > 0 {
                 event = event.with(name, pick(random, texts));
             }
         }
         for name in ["x", "y"] {
             event = match random.below(10) {
-                0 => event,
-                1 => event.with(name, ""),
+                0 if !is_complete => event,
+                1 if !is_complete => event.with(name, ""),
                 2 => event.with(name, format_args!("{:.2}", half(random))),
                 _ => event.with(name, half(random)),
             };

@@ -1,6 +1,8 @@
 //! The half of a plan that needs no state, and so can run on any thread: filtering, building and
 //! hashing keys, and reading numbers.
 
+mod plain;
+
 use std::cell::{OnceCell, RefCell};
 
 use crate::batch::{Records, Span, Style};
@@ -106,7 +108,7 @@ impl Stage {
         }
     }
 
-    pub(crate) fn prepare(&mut self, records: &Records, buffer: &[u8]) {
+    fn clear(&mut self) {
         self.rows.clear();
         self.groups.clear();
         self.copies.clear();
@@ -117,6 +119,14 @@ impl Stage {
             cell.numbers.clear();
             cell.weights.clear();
         }
+    }
+
+    pub(crate) fn prepare(&mut self, records: &Records, buffer: &[u8]) {
+        self.clear();
+        if self.prepare_plainly(records, buffer).is_some() {
+            return;
+        }
+        self.clear();
         let Self {
             ref plan,
             ref columns,
