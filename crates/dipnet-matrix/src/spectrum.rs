@@ -75,7 +75,7 @@ impl Spectrum {
 
     /// The heavy eigen-hitters in ℓ₁: every singular value that may have σ ≥ `phi`·B, the largest
     /// first. B is the sum of all singular values, which no small sketch can estimate, so `norm`
-    /// says where it comes from.
+    /// says where it comes from. A matrix whose ‖A‖²_F is under 10⁻²⁷⁰ has none, whatever B is.
     ///
     /// # Errors
     ///

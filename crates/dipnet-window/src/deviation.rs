@@ -35,8 +35,9 @@ const KIND: Kind = Kind {
 ///
 /// For every k up to the window, each interval holds the truth, rounding included. Those of the
 /// mean and the deviation are at most [`epsilon`](Self::epsilon) times the true deviation wide,
-/// plus an allowance for rounding of about 10⁻¹⁵ of the mean for each bucket. The variance divides
-/// by the number of values, and not by one less.
+/// plus an allowance for rounding of about 10⁻¹⁵ of the values' magnitude for each bucket, and for
+/// each further value on the same tick. Deviations under 10⁻¹⁵⁰ are not told apart. The variance
+/// divides by the number of values, and not by one less.
 ///
 /// Values may have either sign. One that is NaN or above 10¹⁴⁰ in magnitude takes its tick, but is
 /// otherwise [`ignored`](Self::ignored).

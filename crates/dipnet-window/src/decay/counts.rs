@@ -21,6 +21,8 @@ const KIND: Kind = Kind {
     name: "DecayedCounts",
 };
 
+const LEAST_FLOAT: f64 = 0.0_f64.next_up();
+
 /// Which keys are popular now, if each occurrence counts half as much after every half-life?
 ///
 /// ```
@@ -154,26 +156,37 @@ impl<K> DecayedCounts<K> {
         if passed == 0 {
             return;
         }
-        let mut largest_freed = 0.0_f64;
+        let (mut largest_freed, mut has_lost) = (0.0_f64, self.lost > 0.0);
         self.totals.retain(|total| {
             *total = halved(*total, passed);
             if *total < self.threshold {
                 largest_freed = largest_freed.max(*total);
+                has_lost = true;
             }
             *total >= self.threshold
         });
         self.lost = halved(self.lost, passed) + largest_freed;
+        if has_lost {
+            // What was lost never decays to nothing, though its float would.
+            self.lost = self.lost.max(LEAST_FLOAT);
+        }
         self.epoch += passed;
     }
 
     fn decayed(&self, total: f64) -> Estimate<f64> {
         // Each update rounds one addition, and scaling up and down again a few more operations.
         let rounding = (self.updates as f64 + 16.0) * f64::EPSILON;
+        let most = total + self.lost;
+        if most == 0.0 {
+            return estimate::exact(0.0);
+        }
+        // Below the normal numbers, an operation's error no longer shrinks with its result.
+        let underflow = rounding * f64::MIN_POSITIVE;
         let growth = growth(&self.clock);
         estimate::within(
             total / growth,
-            total / growth / (1.0 + rounding),
-            (total + self.lost) / growth * (1.0 + rounding),
+            (total / growth / (1.0 + rounding) - underflow).max(0.0),
+            most / growth * (1.0 + rounding) + underflow,
             Confidence::Certain,
         )
     }

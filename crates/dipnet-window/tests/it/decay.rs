@@ -117,3 +117,26 @@ fn unusable_input_is_ignored_or_named() {
     assert!(sum.ignored() == 3 && sum.sum().is_finite());
     assert_refused(DecayedSum::new(0), ErrorKind::InvalidParameter, "half_life");
 }
+
+#[test]
+fn a_total_too_small_for_a_float_is_not_an_exact_zero() {
+    let mut counts = DecayedCounts::<u8>::new(1, 0.5).unwrap();
+    counts.update_at(0, &1);
+    assert!(counts.frequency(&2).is_exact());
+    // The first jump frees the key, and the second halves what it lost.
+    for tick in [2000, u64::MAX] {
+        counts.advance_to(tick);
+        assert!(counts.frequency(&1).upper() > 0.0);
+    }
+}
+
+#[test]
+fn subnormal_weights_stay_in_the_interval() {
+    let least = f64::from_bits(1);
+    for tick in 0..10 {
+        let mut counts = DecayedCounts::<u8>::new(10, least).unwrap();
+        (0..100).for_each(|_| counts.update_weighted_at(tick, &1, least));
+        let found = counts.frequency(&1);
+        assert!(found.contains(100.0 * least), "{found:?}");
+    }
+}
