@@ -31,3 +31,7 @@ pub use run::{Run, Sinks, Status};
 pub use summarise::Summarise;
 /// The version of timely that this crate extends.
 pub use timely;
+
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct Readme;

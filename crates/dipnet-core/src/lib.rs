@@ -23,3 +23,7 @@ pub use key::Key;
 pub use model::{CashRegister, GeneralTurnstile, RealWeights, StreamModel, StrictTurnstile};
 pub use ranking::Ranked;
 pub use traits::{MemorySize, Merge, Persist, Update, UpdateWeighted};
+
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct Readme;

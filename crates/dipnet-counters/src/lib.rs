@@ -34,3 +34,7 @@ dipnet_hash::internal::export_shared_items!();
 pub mod internal {
     pub use crate::trend::trends;
 }
+
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct Readme;

@@ -39,3 +39,7 @@ pub use bloom::Bloom;
 pub use one_hash::OneHashFilter;
 pub use parquet::{ParquetBloom, ParquetValue};
 dipnet_hash::internal::export_shared_items!();
+
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct Readme;

@@ -52,3 +52,7 @@ pub mod prelude {
 
     pub use crate::Seed;
 }
+
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct Readme;

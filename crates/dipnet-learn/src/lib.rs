@@ -38,3 +38,7 @@ pub use options::{Rate, SgdOptions};
 pub use score::{Prediction, Score};
 pub use sgd::Sgd;
 dipnet_hash::internal::export_shared_items!();
+
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct Readme;

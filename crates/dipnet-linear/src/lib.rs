@@ -44,3 +44,7 @@ pub use dyadic::DyadicCountMin;
 pub use missing_number::MissingNumber;
 pub use missing_numbers::MissingNumbers;
 dipnet_hash::internal::export_shared_items!();
+
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct Readme;

@@ -33,3 +33,7 @@ pub use frequent_directions::FrequentDirections;
 pub use graph::{BipartiteGraph, Graph};
 pub use spectrum::{EigenHitter, L1Norm, Spectrum};
 dipnet_hash::internal::export_shared_items!();
+
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct Readme;

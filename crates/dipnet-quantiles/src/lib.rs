@@ -21,3 +21,7 @@ mod scale;
 
 pub use dd_sketch::DdSketch;
 dipnet_hash::internal::export_shared_items!();
+
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct Readme;

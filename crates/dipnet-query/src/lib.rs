@@ -84,3 +84,7 @@ pub mod internal {
     pub use crate::executor::Plumbing;
     pub use crate::plan::PlanPlumbing;
 }
+
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct Readme;

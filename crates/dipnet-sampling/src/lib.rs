@@ -57,3 +57,7 @@ pub use priority::PrioritySampler;
 pub use reservoir::Reservoir;
 pub use weighted::WeightedReservoir;
 dipnet_hash::internal::export_shared_items!();
+
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct Readme;

@@ -101,3 +101,7 @@ pub use sample::SlidingSample;
 pub use sum::SlidingSum;
 pub use top::SlidingTop;
 dipnet_hash::internal::export_shared_items!();
+
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct Readme;
