@@ -5,6 +5,15 @@ use core::fmt;
 ///
 /// Programs match on [`kind`](Self::kind). The message is for people, and names the parameter or
 /// field at fault, its value and what is allowed. Its wording may change between releases.
+///
+/// ```
+/// use dipnet::{ErrorKind, Seed, linear::CountMin};
+///
+/// let error = CountMin::with_error(2.0, 0.01, Seed::DEFAULT).unwrap_err();
+/// assert_eq!(error.kind(), ErrorKind::InvalidParameter);
+/// assert!(error.to_string().contains("epsilon"));
+/// # Ok::<(), dipnet::Error>(())
+/// ```
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Error {
     pub(crate) kind: ErrorKind,
@@ -27,6 +36,15 @@ impl fmt::Display for Error {
 impl core::error::Error for Error {}
 
 /// The class of an [`Error`].
+///
+/// ```
+/// use dipnet::{ErrorKind, filters::Bloom, linear::CountMin, prelude::*};
+///
+/// let saved = CountMin::with_shape(100, 5, Seed::DEFAULT)?.to_bytes();
+/// assert_eq!(CountMin::from_bytes(&saved[..50]).unwrap_err().kind(), ErrorKind::Damaged);
+/// assert_eq!(Bloom::from_bytes(&saved).unwrap_err().kind(), ErrorKind::WrongType);
+/// # Ok::<(), dipnet::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum ErrorKind {

@@ -1,4 +1,5 @@
-use core::fmt;
+use alloc::format;
+use core::fmt::{self, Alignment, Write};
 
 /// An answer, with an interval around the true value and how sure that interval is.
 ///
@@ -6,8 +7,21 @@ use core::fmt;
 /// an integer type is open: an `upper()` of `u64::MAX` means "that many or more".
 ///
 /// It prints as `7` when exact, and otherwise as `9 in [7, 10]` followed by any confidence short
-/// of certainty. A precision such as `{:.2}` applies to all three numbers.
+/// of certainty. A precision such as `{:.2}` applies to all three numbers, and a width such as
+/// `{:>20}` to the whole.
+///
+/// ```
+/// use dipnet::{distinct::HyperLogLog, prelude::*};
+///
+/// let mut visitors = HyperLogLog::with_error(0.01, Seed::DEFAULT)?;
+/// visitors.extend(0..50_000);
+/// let answer = visitors.distinct();
+/// assert!(answer.lower() <= 50_000 && 50_000 <= answer.upper());
+/// assert!(answer.to_string().ends_with("(about 99% sure)"));
+/// # Ok::<(), dipnet::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[must_use]
 pub struct Estimate<V> {
     pub(crate) value: V,
     pub(crate) lower: V,
@@ -50,26 +64,50 @@ impl<V: Copy + PartialOrd> Estimate<V> {
 
 impl<V: Copy + PartialOrd + fmt::Display> fmt::Display for Estimate<V> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.value.fmt(f)?;
         if self.is_exact() {
-            return Ok(());
+            return self.value.fmt(f);
         }
-        f.write_str(" in [")?;
-        self.lower.fmt(f)?;
-        f.write_str(", ")?;
-        self.upper.fmt(f)?;
-        f.write_str("]")?;
-        match self.confidence {
-            Confidence::Certain => Ok(()),
-            confidence => write!(f, " ({confidence})"),
-        }
+        let [value, lower, upper] = [self.value, self.lower, self.upper].map(|number| {
+            match (f.precision(), f.sign_plus()) {
+                (Some(digits), true) => format!("{number:+.digits$}"),
+                (Some(digits), false) => format!("{number:.digits$}"),
+                (None, true) => format!("{number:+}"),
+                (None, false) => format!("{number}"),
+            }
+        });
+        let text = match self.confidence {
+            Confidence::Certain => format!("{value} in [{lower}, {upper}]"),
+            confidence => format!("{value} in [{lower}, {upper}] ({confidence})"),
+        };
+
+        // `Formatter::pad` would cut the text down to the precision.
+        let spare = f.width().unwrap_or(0).saturating_sub(text.len());
+        let before = match f.align() {
+            Some(Alignment::Left) => 0,
+            Some(Alignment::Center) => spare / 2,
+            Some(Alignment::Right) | None => spare,
+        };
+        let fill = f.fill();
+        (0..before).try_for_each(|_| f.write_char(fill))?;
+        f.write_str(&text)?;
+        (before..spare).try_for_each(|_| f.write_char(fill))
     }
 }
 
 /// How sure it is that an [`Estimate`]'s interval holds the true value.
 ///
 /// A probability is over the choice of seed, for one question about a stream that was chosen
-/// without knowledge of the seed.
+/// without knowledge of the seed. A summary that hashes takes items with one 64-bit fingerprint for
+/// one item, which no confidence allows for.
+///
+/// ```
+/// use dipnet::{Confidence, Seed, linear::CountMin};
+///
+/// let mut hits = CountMin::with_error(0.01, 0.001, Seed::DEFAULT)?;
+/// hits.extend(0..10_000);
+/// assert!(matches!(hits.frequency(&7).confidence(), Confidence::AtLeast(p) if p >= 0.999));
+/// # Ok::<(), dipnet::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Confidence {
@@ -77,7 +115,8 @@ pub enum Confidence {
     Certain,
     /// A theorem gives at least this probability.
     AtLeast(f64),
-    /// The probability tends to this as the summary grows.
+    /// The probability tends to this as the summary grows, or would be this if hashes were truly
+    /// random.
     Approximately(f64),
 }
 

@@ -5,15 +5,27 @@ use crate::Estimate;
 ///
 /// Rows come with the largest [`value`](Estimate::value) first, and ties in the ascending order of
 /// their keys. What a row calls certain follows from the intervals, so it is as sure as they are.
+///
+/// ```
+/// use dipnet::{counters::SpaceSaving, prelude::*};
+///
+/// let mut pages = SpaceSaving::<String>::with_capacity(2)?;
+/// pages.update_batch(["/home", "/home", "/home", "/about", "/help"]);
+/// let top = pages.top(2);
+/// assert!(top[0].key() == "/home" && top[0].is_rank_certain());
+/// // A key that was dropped may be as frequent as the second.
+/// assert!(!top[1].is_certain());
+/// # Ok::<(), dipnet::Error>(())
+/// ```
 #[derive(Clone, Debug, PartialEq)]
-pub struct Ranked<K> {
+pub struct Ranked<K, V = u64> {
     key: K,
-    frequency: Estimate<u64>,
+    frequency: Estimate<V>,
     is_certain: bool,
     is_rank_certain: bool,
 }
 
-impl<K> Ranked<K> {
+impl<K, V: Copy> Ranked<K, V> {
     /// The key.
     pub fn key(&self) -> &K {
         &self.key
@@ -25,7 +37,7 @@ impl<K> Ranked<K> {
     }
 
     /// The key's total weight.
-    pub fn frequency(&self) -> Estimate<u64> {
+    pub fn frequency(&self) -> Estimate<V> {
         self.frequency
     }
 
@@ -73,6 +85,36 @@ pub mod rules {
         rank(listed, &unlisted, others_at_most)
     }
 
+    /// As [`top`], for frequencies that are floats of positive sign, whose bits order as they do.
+    pub fn top_of_floats<K: Ord>(
+        candidates: impl IntoIterator<Item = (K, Estimate<f64>)>,
+        others_at_most: f64,
+        n: usize,
+    ) -> Vec<Ranked<K, f64>> {
+        let as_bits = |(key, frequency)| (key, converted(frequency, f64::to_bits));
+        let as_floats = |row: Ranked<K>| Ranked {
+            key: row.key,
+            frequency: converted(row.frequency, f64::from_bits),
+            is_certain: row.is_certain,
+            is_rank_certain: row.is_rank_certain,
+        };
+        let rows = top(
+            candidates.into_iter().map(as_bits),
+            others_at_most.to_bits(),
+            n,
+        );
+        rows.into_iter().map(as_floats).collect()
+    }
+
+    fn converted<V, W>(estimate: Estimate<V>, convert: fn(V) -> W) -> Estimate<W> {
+        Estimate {
+            value: convert(estimate.value),
+            lower: convert(estimate.lower),
+            upper: convert(estimate.upper),
+            confidence: estimate.confidence,
+        }
+    }
+
     /// Every candidate that may have a share of at least `phi` of the total weight, which lies in
     /// `total`.
     ///
@@ -114,8 +156,8 @@ pub mod rules {
     }
 
     /// The same rows, owning their keys.
-    pub fn cloned<K: Clone>(rows: Vec<Ranked<&K>>) -> Vec<Ranked<K>> {
-        let clone = |row: Ranked<&K>| Ranked {
+    pub fn cloned<K: Clone, V>(rows: Vec<Ranked<&K, V>>) -> Vec<Ranked<K, V>> {
+        let clone = |row: Ranked<&K, V>| Ranked {
             key: row.key.clone(),
             frequency: row.frequency,
             is_certain: row.is_certain,

@@ -3,6 +3,18 @@ use alloc::vec::Vec;
 use crate::{Error, StreamModel};
 
 /// A summary that takes the items of a stream. Updates never panic.
+///
+/// ```
+/// use dipnet::{distinct::HyperLogLog, prelude::*};
+///
+/// let mut visitors = HyperLogLog::with_error(0.01, Seed::DEFAULT)?;
+/// visitors.update("ada");
+/// visitors.update_batch("grace\nada".lines());
+/// // Items that are computed on the fly go through `Extend`, which is as fast.
+/// visitors.extend((1..=3).map(|n| format!("guest {n}")));
+/// assert_eq!(visitors.distinct().value(), 5);
+/// # Ok::<(), dipnet::Error>(())
+/// ```
 pub trait Update<T: ?Sized> {
     /// Takes one occurrence of `item`.
     fn update(&mut self, item: &T);
@@ -21,6 +33,16 @@ pub trait Update<T: ?Sized> {
 }
 
 /// A summary whose items may carry a weight.
+///
+/// ```
+/// use dipnet::{counters::MisraGries, prelude::*};
+///
+/// let mut bytes_sent = MisraGries::<String>::with_error(0.001)?;
+/// bytes_sent.update_weighted("/video", 4_000_000);
+/// bytes_sent.update_weighted("/home", 900);
+/// assert_eq!(bytes_sent.top(1)[0].key(), "/video");
+/// # Ok::<(), dipnet::Error>(())
+/// ```
 pub trait UpdateWeighted<T: ?Sized>: Update<T> {
     /// The streams for which the summary's guarantee holds. It fixes the type of a weight.
     type Model: StreamModel;
@@ -33,6 +55,18 @@ pub trait UpdateWeighted<T: ?Sized>: Update<T> {
 ///
 /// Each type states its merge law: the result has the same state as one pass over both parts, the
 /// same error bound, or the same distribution.
+///
+/// ```
+/// use dipnet::{linear::CountMin, prelude::*};
+///
+/// let mut east = CountMin::with_error(0.001, 0.01, Seed::DEFAULT)?;
+/// let mut west = east.clone();
+/// east.update("/home");
+/// west.update("/home");
+/// east.merge(&west)?;
+/// assert!(east.frequency("/home").contains(2));
+/// # Ok::<(), dipnet::Error>(())
+/// ```
 pub trait Merge {
     /// Makes `self` a summary of both streams.
     ///
@@ -44,6 +78,16 @@ pub trait Merge {
 }
 
 /// A summary that knows how much memory it holds.
+///
+/// ```
+/// use dipnet::{linear::CountMin, prelude::*};
+///
+/// let mut hits = CountMin::with_shape(1000, 5, Seed::DEFAULT)?;
+/// let empty = hits.memory_bytes();
+/// hits.extend(0..100_000);
+/// assert_eq!(hits.memory_bytes(), empty);
+/// # Ok::<(), dipnet::Error>(())
+/// ```
 pub trait MemorySize {
     /// The size of the value itself plus everything that it has allocated.
     fn memory_bytes(&self) -> usize;
@@ -53,8 +97,19 @@ pub trait MemorySize {
 ///
 /// Saving, loading and going on equals never having stopped. These types also implement serde's
 /// `Serialize` and `Deserialize`, which carry the same bytes.
+///
+/// ```
+/// use dipnet::{linear::CountMin, prelude::*};
+///
+/// let mut hits = CountMin::with_error(0.01, 0.01, Seed::DEFAULT)?;
+/// hits.update("/home");
+/// let opened = CountMin::from_bytes(&hits.to_bytes())?;
+/// assert_eq!(opened.frequency("/home"), hits.frequency("/home"));
+/// # Ok::<(), dipnet::Error>(())
+/// ```
 pub trait Persist: Sized {
     /// The summary as a self-describing, checksummed file.
+    #[must_use]
     fn to_bytes(&self) -> Vec<u8>;
 
     /// Opens what [`to_bytes`](Self::to_bytes) wrote. The input need not be trusted: time and

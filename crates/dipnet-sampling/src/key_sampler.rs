@@ -104,6 +104,7 @@ impl KeySampler {
 
     /// Whether `key` is in the sample.
     #[inline]
+    #[must_use]
     pub fn keeps<T: Item + ?Sized>(&self, key: &T) -> bool {
         self.place(key) < self.limit
     }

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{
     clock::{Clock, ClockWire, clock_methods},
-    impls::debug_by_accessors,
+    impls::{debug_by_accessors, extends_by_update},
     interval::Interval,
     ones::{Ones, OnesWire, PerSize},
 };
@@ -161,6 +161,8 @@ impl Update<u64> for BitwiseSum {
         self.update_at(self.clock.next(), value);
     }
 }
+
+extends_by_update!(BitwiseSum, u64);
 
 impl MemorySize for BitwiseSum {
     fn memory_bytes(&self) -> usize {

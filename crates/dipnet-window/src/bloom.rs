@@ -146,6 +146,7 @@ impl SlidingBloom {
     /// True for every item in the window, and for forgotten ones at the
     /// [`false_positive_rate`](Self::false_positive_rate).
     #[inline]
+    #[must_use]
     pub fn contains<T: Item + ?Sized>(&self, item: &T) -> bool {
         self.contains_since(self.hasher.fingerprint(item), self.clock.start())
     }
@@ -160,6 +161,7 @@ impl SlidingBloom {
     }
 
     /// What [`contains`](Self::contains) says of each item, in order. This is the tuned path.
+    #[must_use]
     pub fn contains_batch<T: Item>(&self, items: impl IntoIterator<Item = T>) -> Vec<bool> {
         let mut found = Vec::new();
         for_each_batch(self.hasher, Backend::current(), items, |fingerprints| {

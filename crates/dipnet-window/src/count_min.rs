@@ -46,7 +46,7 @@ const MAX_DEPTH: u64 = 2048;
 ///
 /// For every k up to the window, an item's true frequency f is never above its interval, and is
 /// below it with probability at most [`delta`](Self::delta). With m the total weight of those k
-/// ticks, ε = [`epsilon`](Self::epsilon) and ρ = [`relative_error`](Self::relative_error), the
+/// ticks, ε = [`epsilon`](Self::epsilon) and ρ = [`edge_error`](Self::edge_error), the
 /// interval is then at most ρ·f + (1 + 2ρ)·ε·m wide.
 ///
 /// # Cost
@@ -74,7 +74,7 @@ pub struct DgimCountMin {
 impl DgimCountMin {
     /// A sketch over `window` ticks. Other items add more than `epsilon` times the total weight to
     /// an estimate with probability at most `delta`, and the window's edge blurs it by at most a
-    /// share `relative_error`.
+    /// share `edge_error`.
     ///
     /// # Errors
     ///
@@ -83,12 +83,12 @@ impl DgimCountMin {
     pub fn with_error(
         window: u64,
         epsilon: f64,
-        relative_error: f64,
+        edge_error: f64,
         delta: f64,
         seed: Seed,
     ) -> Result<Self, Error> {
         check::fraction("epsilon", epsilon)?;
-        let per_size = PerSize::for_error("relative_error", relative_error)?.get();
+        let per_size = PerSize::for_error("edge_error", edge_error)?.get();
         let depth = libm::ceil(-libm::log(check::fraction("delta", delta)?)) as usize;
         let width = check::size_for("epsilon", epsilon, E / epsilon, "columns", MAX_WIDTH)?;
         Self::with_shape(window, width, depth, per_size, seed)
@@ -166,7 +166,7 @@ impl DgimCountMin {
     }
 
     /// The error from the window's edge, as a share of a cell's count: 1/(`per_size` − 1).
-    pub fn relative_error(&self) -> f64 {
+    pub fn edge_error(&self) -> f64 {
         self.per_size.epsilon()
     }
 

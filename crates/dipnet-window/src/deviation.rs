@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{
     clock::{Clock, ClockWire, clock_methods},
-    impls::debug_by_accessors,
+    impls::{debug_by_accessors, extends_by_update},
     partials::{Partial, Partials, PartialsWire, check_epsilon},
     spread::{MAX_VALUE, Spread},
 };
@@ -180,6 +180,8 @@ impl Update<f64> for SlidingDeviation {
         self.update_at(self.clock.next(), value);
     }
 }
+
+extends_by_update!(SlidingDeviation, f64);
 
 impl MemorySize for SlidingDeviation {
     fn memory_bytes(&self) -> usize {

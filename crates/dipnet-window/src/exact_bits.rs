@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use crate::{
     clock::{Clock, ClockWire, clock_methods},
     histogram::Histogram,
-    impls::debug_by_accessors,
+    impls::{debug_by_accessors, extends_by_update},
 };
 
 const KIND: Kind = Kind {
@@ -145,6 +145,8 @@ impl Update<bool> for ExactBits {
         self.update_at(self.clock.next(), bit);
     }
 }
+
+extends_by_update!(ExactBits, bool);
 
 impl MemorySize for ExactBits {
     fn memory_bytes(&self) -> usize {

@@ -14,6 +14,20 @@ macro_rules! debug_by_accessors {
 }
 pub(crate) use debug_by_accessors;
 
+/// `Extend` for a type that has no faster way to take many items than one at a time.
+macro_rules! extends_by_update {
+    ($summary:ty, $item:ty $(, where $parameter:ident: $($bounds:tt)+)?) => {
+        impl$(<$parameter: $($bounds)+>)? Extend<$item> for $summary {
+            fn extend<I: IntoIterator<Item = $item>>(&mut self, items: I) {
+                for item in items {
+                    dipnet_core::Update::<$item>::update(self, &item);
+                }
+            }
+        }
+    };
+}
+pub(crate) use extends_by_update;
+
 /// The ways to feed a type that has the fields `clock`, `seed` and `hasher`, and a method
 /// `take(tick, fingerprint)`. A second argument is a faster way to take fingerprints a tick apart.
 macro_rules! takes_hashed_items {

@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{
     clock::{Clock, ClockWire, clock_methods},
-    impls::debug_by_accessors,
+    impls::{debug_by_accessors, extends_by_update},
     key_map::{KeyMap, KeyMapWire},
     ones::{Ones, OnesWire, PerSize},
 };
@@ -127,9 +127,9 @@ impl<K> KeyedDgim<K> {
         Ok(self.count_since(self.counts.get(key), self.clock.start_of(last)?))
     }
 
-    /// The exact number of keys in the window. It reads the whole table.
-    pub fn keys(&self) -> usize {
-        self.live_buckets().filter(|&buckets| buckets > 0).count()
+    /// The exact number of different keys in the window. It reads the whole table.
+    pub fn distinct(&self) -> u64 {
+        self.live_buckets().filter(|&buckets| buckets > 0).count() as u64
     }
 
     /// The number of buckets in the window, over all keys. It reads the whole table.
@@ -203,6 +203,8 @@ impl<K: Borrow<Q>, Q: Item + Eq + ToOwned<Owned = K> + ?Sized> Update<Q> for Key
         self.update_at(self.clock.next(), key);
     }
 }
+
+extends_by_update!(KeyedDgim<K>, K, where K: Item + Eq + Clone);
 
 impl<K: Borrow<Q>, Q: Item + Eq + ToOwned<Owned = K> + ?Sized> UpdateWeighted<Q> for KeyedDgim<K> {
     type Model = CashRegister;

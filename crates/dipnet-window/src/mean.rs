@@ -10,7 +10,7 @@ use crate::{
     clock::{Clock, ClockWire, clock_methods},
     exact_sum::ExactSum,
     histogram::Histogram,
-    impls::debug_by_accessors,
+    impls::{debug_by_accessors, extends_by_update},
 };
 
 const KIND: Kind = Kind {
@@ -142,6 +142,8 @@ impl Update<f64> for SlidingMean {
         self.update_at(self.clock.next(), value);
     }
 }
+
+extends_by_update!(SlidingMean, f64);
 
 impl MemorySize for SlidingMean {
     fn memory_bytes(&self) -> usize {

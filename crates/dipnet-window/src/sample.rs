@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{
     clock::{Clock, ClockWire, clock_methods},
-    impls::debug_by_accessors,
+    impls::{debug_by_accessors, extends_by_update},
     skyband::{Skyband, SkybandWire},
 };
 
@@ -155,6 +155,8 @@ impl<T, Q: ToOwned<Owned = T> + ?Sized> Update<Q> for SlidingSample<T> {
         self.update_at(self.clock.next(), item);
     }
 }
+
+extends_by_update!(SlidingSample<T>, T, where T: Clone);
 
 impl<T: Key> MemorySize for SlidingSample<T> {
     fn memory_bytes(&self) -> usize {

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{
     clock::{Clock, ClockWire, clock_methods},
-    impls::debug_by_accessors,
+    impls::{debug_by_accessors, extends_by_update},
     partials::{Partials, PartialsWire, Sum, check_epsilon},
     tally::{Tally, TallyWire},
 };
@@ -185,6 +185,8 @@ impl Update<u64> for SlidingSum {
         self.update_at(self.clock.next(), value);
     }
 }
+
+extends_by_update!(SlidingSum, u64);
 
 impl MemorySize for SlidingSum {
     fn memory_bytes(&self) -> usize {

@@ -44,7 +44,7 @@ fn product_sales(arguments: &[&str], out: &mut dyn Write) -> Result<()> {
     writeln!(
         out,
         "{tick} sales; the last {WINDOW} hold {} products. Units of {wanted}:",
-        sold.keys()
+        sold.distinct()
     )?;
     for last in [100, 1000, 10_000, WINDOW] {
         let sold = sold.frequency_last(wanted, last)?;

@@ -22,6 +22,16 @@ fn the_interval_is_closed_and_holds_the_value() {
 }
 
 #[test]
+fn a_width_pads_the_whole() {
+    let real = within(0.5, 0.25, 1.0, Confidence::Certain);
+    assert_eq!(format!("{:4}", exact(7)), "   7");
+    assert_eq!(format!("{real:20}"), "    0.5 in [0.25, 1]");
+    assert_eq!(format!("{real:<22.2}"), "0.50 in [0.25, 1.00]  ");
+    assert_eq!(format!("{real:*^+22}"), "*+0.5 in [+0.25, +1]**");
+    assert_eq!(format!("{real:3}"), real.to_string());
+}
+
+#[test]
 fn prints_the_interval_and_any_doubt() {
     assert_eq!(exact(7).to_string(), "7");
     assert_eq!(

@@ -22,7 +22,7 @@ use crate::{
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct MultiplyShift {
     odd: u64,
-    bits: u32,
+    bits: u8,
 }
 
 impl MultiplyShift {
@@ -31,7 +31,7 @@ impl MultiplyShift {
     /// # Errors
     ///
     /// Unless `bits` is from 1 to 64.
-    pub fn new(bits: u32, seed: Seed) -> Result<Self, Error> {
+    pub fn new(bits: u8, seed: Seed) -> Result<Self, Error> {
         Ok(Self {
             odd: Random::new(seed, Purpose::MultiplyShift as u16).next_u64() | 1,
             bits: check::range("bits", bits, 1..=64)?,

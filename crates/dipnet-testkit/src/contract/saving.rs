@@ -97,7 +97,7 @@ impl<S: Summary, T> Contract<S, T> {
             (self.answer)(&summary);
             self.feed_all(&mut summary, &self.stream[..64]);
             (self.answer)(&summary);
-            summary.to_bytes();
+            _ = summary.to_bytes();
         });
     }
 

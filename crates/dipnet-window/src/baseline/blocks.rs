@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use crate::{
     clock::{Clock, ClockWire, clock_methods},
     histogram::Histogram,
-    impls::debug_by_accessors,
+    impls::{debug_by_accessors, extends_by_update},
 };
 
 const KIND: Kind = Kind {
@@ -134,6 +134,8 @@ impl Update<bool> for ExponentialBlocks {
         self.update_at(self.clock.next(), bit);
     }
 }
+
+extends_by_update!(ExponentialBlocks, bool);
 
 impl MemorySize for ExponentialBlocks {
     fn memory_bytes(&self) -> usize {

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{
     clock::{Clock, ClockWire, clock_methods},
-    impls::debug_by_accessors,
+    impls::{debug_by_accessors, extends_by_update},
 };
 
 const KIND: Kind = Kind {
@@ -108,6 +108,8 @@ impl Update<bool> for UniformityEstimate {
         self.update_at(self.clock.next(), bit);
     }
 }
+
+extends_by_update!(UniformityEstimate, bool);
 
 impl MemorySize for UniformityEstimate {
     fn memory_bytes(&self) -> usize {

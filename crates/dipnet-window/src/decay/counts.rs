@@ -2,8 +2,8 @@ use alloc::{borrow::ToOwned, vec::Vec};
 use core::borrow::Borrow;
 
 use dipnet_core::{
-    Confidence, Error, Estimate, Key, MemorySize, RealWeights, Update, UpdateWeighted,
-    internal::{check, envelope::Kind, error, estimate, impl_persist},
+    Confidence, Error, Estimate, Key, MemorySize, Ranked, RealWeights, Update, UpdateWeighted,
+    internal::{check, envelope::Kind, error, estimate, impl_persist, ranking},
 };
 use dipnet_hash::Item;
 use serde::{Deserialize, Serialize};
@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use super::{MAX_WEIGHT, epoch, growth, halved, new_clock};
 use crate::{
     clock::{Clock, ClockWire, clock_methods},
-    impls::debug_by_accessors,
+    impls::{debug_by_accessors, extends_by_update},
     key_map::{KeyMap, KeyMapWire},
 };
 
@@ -32,7 +32,7 @@ const LEAST_FLOAT: f64 = 0.0_f64.next_up();
 /// tickets.update_weighted_at(0, "old film", 800.0);
 /// tickets.update_weighted_at(21, "new film", 300.0);
 /// assert_eq!(tickets.frequency("old film").value(), 100.0);
-/// assert_eq!(tickets.top(1)[0].0, "new film");
+/// assert_eq!(tickets.top(1)[0].key(), "new film");
 /// # Ok::<(), dipnet_window::Error>(())
 /// ```
 ///
@@ -116,21 +116,15 @@ impl<K> DecayedCounts<K> {
         self.decayed(self.totals.get(key).copied().unwrap_or(0.0))
     }
 
-    /// Up to `n` keys with their totals, the largest first. Of equal totals, the smaller key comes
-    /// first.
-    pub fn top(&self, n: usize) -> Vec<(K, Estimate<f64>)>
+    /// The `n` held keys of the largest total, or all if there are fewer. Ties are in the order of
+    /// their keys.
+    pub fn top(&self, n: usize) -> Vec<Ranked<K, f64>>
     where
         K: Ord + Clone,
     {
-        let order = |a: &(&K, &f64), b: &(&K, &f64)| b.1.total_cmp(a.1).then_with(|| a.0.cmp(b.0));
-        let mut totals: Vec<_> = self.totals.iter().collect();
-        if n < totals.len() {
-            totals.select_nth_unstable_by(n, order);
-            totals.truncate(n);
-        }
-        totals.sort_unstable_by(order);
-        let row = |(key, &total): (&K, &f64)| (key.clone(), self.decayed(total));
-        totals.into_iter().map(row).collect()
+        let held = self.totals.iter();
+        let held = held.map(|(key, &total)| (key, self.decayed(total)));
+        ranking::cloned(ranking::top_of_floats(held, self.decayed(0.0).upper(), n))
     }
 
     /// The ticks in which a total halves.
@@ -243,6 +237,8 @@ impl<K: Borrow<Q>, Q: Item + Eq + ToOwned<Owned = K> + ?Sized> Update<Q> for Dec
         self.update_at(self.clock.next(), key);
     }
 }
+
+extends_by_update!(DecayedCounts<K>, K, where K: Item + Eq + Clone);
 
 impl<K: Borrow<Q>, Q: Item + Eq + ToOwned<Owned = K> + ?Sized> UpdateWeighted<Q>
     for DecayedCounts<K>

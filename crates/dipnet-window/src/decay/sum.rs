@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::{MAX_WEIGHT, epoch, growth, halved, new_clock};
 use crate::{
     clock::{Clock, ClockWire, clock_methods},
-    impls::debug_by_accessors,
+    impls::{debug_by_accessors, extends_by_update},
 };
 
 const KIND: Kind = Kind {
@@ -165,6 +165,8 @@ impl Update<f64> for DecayedSum {
         self.update_at(self.clock.next(), value);
     }
 }
+
+extends_by_update!(DecayedSum, f64);
 
 impl Merge for DecayedSum {
     fn merge(&mut self, other: &Self) -> Result<(), Error> {

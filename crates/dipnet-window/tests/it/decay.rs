@@ -28,9 +28,16 @@ fn both_keep_the_contract() {
         |_| DecayedCounts::<u64>::new(30, 0.5).unwrap(),
         keys(),
         |counts, key| counts.update(key),
-        |counts| format!("{:?}", counts.top(2)),
+        |counts| {
+            let rows = counts.top(2).into_iter();
+            format!(
+                "{:?}",
+                Vec::from_iter(rows.map(|row| (*row.key(), row.frequency())))
+            )
+        },
     )
     .batches::<u64>()
+    .extends()
     .weighs::<u64>(1.0)
     .matches_golden("decayed-counts");
 }
@@ -95,8 +102,18 @@ fn faded_keys_are_freed_and_ties_go_to_the_smaller_key() {
         .iter()
         .for_each(|key| counts.update_at(200_000, key));
     assert_eq!(
-        Vec::from_iter(counts.top(2).into_iter().map(|row| row.0)),
+        Vec::from_iter(counts.top(2).into_iter().map(|row| row.into_key())),
         [4, 6]
+    );
+
+    // Rounding leaves equal totals in doubt, but not one that is far ahead.
+    counts.update_weighted_at(200_000, &7, 5.0);
+    let marks = |row: &dipnet_window::Ranked<u64, f64>| {
+        (*row.key(), row.is_certain(), row.is_rank_certain())
+    };
+    assert_eq!(
+        Vec::from_iter(counts.top(2).iter().map(marks)),
+        [(7, true, true), (4, false, false)]
     );
 }
 

@@ -15,12 +15,13 @@ fn both_keep_the_contract() {
             format!(
                 "{} {} {}",
                 counts.frequency("1"),
-                counts.keys(),
+                counts.distinct(),
                 counts.buckets()
             )
         },
     )
     .batches::<str>()
+    .extends()
     .weighs::<str>(1)
     .matches_golden("keyed-dgim");
     Contract::new(
@@ -53,7 +54,7 @@ proptest! {
             for (key, last) in (0..5).zip(suffixes(window).into_iter().rev()) {
                 assert_within(counts.frequency_last(&key, last).unwrap(), truth(key, last), counts.epsilon());
             }
-            prop_assert_eq!(counts.keys(), (0..4).filter(|&key| truth(key, window) > 0).count());
+            prop_assert_eq!(counts.distinct(), (0..4).filter(|&key| truth(key, window) > 0).count() as u64);
         }
         assert_reopens(&counts);
     }
@@ -62,7 +63,7 @@ proptest! {
     #[test]
     fn a_count_min_of_dgims_holds(window in 1..200_u64, per_size in 2..5_usize, steps in script(0..4_u8)) {
         let mut sketch = DgimCountMin::with_shape(window, 64, 6, per_size, Seed::DEFAULT).unwrap();
-        let (epsilon, relative) = (sketch.epsilon(), sketch.relative_error());
+        let (epsilon, relative) = (sketch.epsilon(), sketch.edge_error());
         let mut history = History::new();
         for step in &steps {
             play!(sketch, history, step);
@@ -99,7 +100,7 @@ fn a_million_keys_take_memory_by_their_buckets_and_are_freed() {
     let empty = counts.memory_bytes();
     (0..1_000_000).for_each(|key| counts.update_at(key, &key));
     let (bytes, buckets) = (counts.memory_bytes(), counts.buckets());
-    assert_eq!((counts.keys(), buckets), (1_000_000, 1_000_000));
+    assert_eq!((counts.distinct(), buckets), (1_000_000, 1_000_000));
     assert!(bytes < 150 * buckets, "{bytes}");
 
     (0..50_000).for_each(|key| counts.update_weighted(&key, 1000));
@@ -109,7 +110,7 @@ fn a_million_keys_take_memory_by_their_buckets_and_are_freed() {
 
     // Only one key goes on.
     (1..=16).for_each(|step| counts.update_at(step * 100_000_000, &7));
-    assert_eq!(counts.keys(), 1);
+    assert_eq!(counts.distinct(), 1);
     assert!(
         counts.memory_bytes() < empty + 1000,
         "{}",
@@ -168,7 +169,7 @@ fn count_min_sizes_follow_the_goal_and_bad_parameters_are_named() {
     let invalid = ErrorKind::InvalidParameter;
     for bad in [0.0, 1.0, 2.0, -1.0, f64::NAN] {
         assert_refused(sized(bad, 0.1, 0.1), invalid, "epsilon");
-        assert_refused(sized(0.1, bad, 0.1), invalid, "relative_error");
+        assert_refused(sized(0.1, bad, 0.1), invalid, "edge_error");
         assert_refused(sized(0.1, 0.1, bad), invalid, "delta");
         assert_refused(KeyedDgim::<u8>::with_error(9, bad), invalid, "epsilon");
     }

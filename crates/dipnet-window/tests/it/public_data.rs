@@ -100,7 +100,7 @@ fn counts_by_address_hold() {
             }
             let found = sketch.frequency_last(address, last).unwrap();
             assert!(found.contains(truths[address.as_str()]));
-            assert!(last < 3600 || counts.keys() == truths.len());
+            assert!(last < 3600 || counts.distinct() == truths.len() as u64);
         }
     }
     println!(

@@ -13,6 +13,7 @@ fn keeps_the_contract() {
         |sampler| format!("{:?}", sampler.sample()),
     )
     .batches::<str>()
+    .extends()
     .keeps_secrets()
     .matches_golden("sliding-sample");
 }

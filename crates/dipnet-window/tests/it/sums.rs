@@ -21,10 +21,13 @@ fn both_keep_the_contract() {
         |sum| sum.sum().to_string(),
     )
     .batches::<u64>()
+    .extends()
     .matches_golden("bitwise-sum");
     let build = |_| SlidingSum::with_error(200, 0.4).unwrap();
     let answer = |sum: &SlidingSum| format!("{} {} {:?}", sum.sum(), sum.count(), sum.mean());
-    Contract::new(build, values(), |sum, value| sum.update(value), answer).batches::<u64>();
+    Contract::new(build, values(), |sum, value| sum.update(value), answer)
+        .batches::<u64>()
+        .extends();
     let feed = |sum: &mut SlidingSum, (tick, value): &_| sum.update_at(*tick, value);
     Contract::new(build, stamped(values()), feed, answer).matches_golden("sliding-sum");
 }

@@ -1,4 +1,5 @@
 //! Tests of what the facade adds to the families.
 
+mod keys;
 #[cfg(feature = "parallel")]
 mod parallel;

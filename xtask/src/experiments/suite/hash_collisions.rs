@@ -11,7 +11,7 @@ pub(super) const EXPERIMENT: Experiment = Experiment {
     run: Run::Generated(run),
 };
 
-const BITS: u32 = 5;
+const BITS: u8 = 5;
 pub(super) const BUCKETS: u64 = 1 << BITS;
 
 /// A member of a family, with outputs below [`BUCKETS`].
