@@ -234,7 +234,7 @@ impl Batch {
     /// Adds a record with no fields and no time. It lies at `text` in the buffer, which must be
     /// smaller than 2 GiB, and the `ending` bytes after it are its line ending. Messages call it
     /// by its `line`.
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, text: Range<usize>, ending: usize, line: u64) {
         let records = &mut self.records;
         records.records.push(Record {

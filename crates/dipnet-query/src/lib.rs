@@ -38,7 +38,7 @@
 //! | save a result, or stop a run and go on later | [`Persist`](dipnet::Persist), [`Checkpoint`] |
 //! | compare two results | [`Trend`] |
 //!
-//! The dialect is described in `docs/queries.md`, in the repository.
+//! The dialect is described in `docs/queries.md`, in dipnet's repository.
 
 mod batch;
 mod cell;

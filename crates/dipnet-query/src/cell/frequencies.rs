@@ -1,5 +1,6 @@
 //! Exact totals of the keys that were asked for, and perhaps a sketch of all keys.
 
+use dipnet::Estimate;
 use dipnet::internal::check;
 use dipnet::linear::{CountMin, CountSketch};
 use dipnet::prelude::*;
@@ -17,6 +18,11 @@ const SKETCH_BYTES: usize = 256 + 64 * DEPTH;
 /// The width of a sketch whose cells take `bytes`.
 pub(crate) fn sketch_width(bytes: usize) -> usize {
     bytes / (8 * DEPTH)
+}
+
+/// How far to part bounds that meet but are not certain, which would otherwise show as exact.
+fn margin<V: Copy + PartialOrd>(estimate: &Estimate<V>) -> u8 {
+    u8::from(estimate.lower() == estimate.upper() && !estimate.is_exact())
 }
 
 /// The positive weights, and the magnitudes of the negative ones.
@@ -183,7 +189,7 @@ impl Frequencies {
                 let estimate = sketch.frequency(key);
                 counted(
                     estimate.value(),
-                    estimate.lower(),
+                    estimate.lower().saturating_sub(margin(&estimate).into()),
                     estimate.upper(),
                     decimals,
                 )
@@ -194,12 +200,12 @@ impl Frequencies {
                 let lower = if estimate.lower() == i64::MIN {
                     -losses
                 } else {
-                    estimate.lower().into()
+                    i128::from(estimate.lower()) - i128::from(margin(&estimate))
                 };
                 let upper = if estimate.upper() == i64::MAX {
                     gains
                 } else {
-                    estimate.upper().into()
+                    i128::from(estimate.upper()) + i128::from(margin(&estimate))
                 };
                 Measure::between(
                     number(estimate.value().into()),

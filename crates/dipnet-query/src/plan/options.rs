@@ -155,14 +155,14 @@ impl Options {
     }
 
     /// `-f`: the fields that make the key. With none, it is the whole record.
-    pub fn key(&mut self, fields: Vec<Field>) -> &mut Self {
-        self.key = fields;
+    pub fn key(&mut self, fields: impl IntoIterator<Item = Field>) -> &mut Self {
+        self.key = Vec::from_iter(fields);
         self
     }
 
     /// `--by`: answers separately for each value of these fields.
-    pub fn by(&mut self, fields: Vec<Field>) -> &mut Self {
-        self.by = fields;
+    pub fn by(&mut self, fields: impl IntoIterator<Item = Field>) -> &mut Self {
+        self.by = Vec::from_iter(fields);
         self
     }
 

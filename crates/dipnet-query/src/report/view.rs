@@ -15,7 +15,7 @@ use crate::{Number, Plan, Question};
 ///
 /// run.ask(Ask::new().keys(vec![vec![b"whale".to_vec()]]))?;
 /// run.snapshot(&mut rows)?;
-/// assert_eq!(rows[0][0].to_string(), "2");
+/// assert_eq!(rows[0][0].to_string(), "2 (1 to 2)");
 /// # Ok::<(), dipnet_query::Error>(())
 /// ```
 #[derive(Clone, Debug, Default)]
@@ -38,8 +38,8 @@ impl Ask {
     }
 
     /// `-p`: these percentiles of `quantile`.
-    pub fn percents(&mut self, percents: Vec<f64>) -> &mut Self {
-        self.percents = Some(percents);
+    pub fn percents(&mut self, percents: impl IntoIterator<Item = f64>) -> &mut Self {
+        self.percents = Some(Vec::from_iter(percents));
         self
     }
 
