@@ -1,9 +1,10 @@
 //! Stored bytes to text: decompression and UTF-16, both recognised by their first bytes.
 
-use std::io::{self, Cursor, ErrorKind, Read};
+use std::io::{self, BufRead, BufReader, Cursor, ErrorKind, Read};
 
 use encoding_rs::{Decoder, Encoding, UTF_16BE, UTF_16LE};
-use flate2::read::MultiGzDecoder;
+use flate2::bufread::GzDecoder;
+use zstd::zstd_safe::{self, zstd_sys::ZSTD_ErrorCode};
 
 /// A stream that a thread of its own can read.
 pub(crate) type Stream = Box<dyn Read + Send>;
@@ -23,8 +24,6 @@ enum Wrapping {
 const SIGNATURES: &[(&[u8], Wrapping)] = &[
     (b"\x1f\x8b", Wrapping::Gzip),
     (b"\x28\xb5\x2f\xfd", Wrapping::Zstd),
-    // A skippable frame, which pzstd writes first.
-    (b"\x50\x2a\x4d\x18", Wrapping::Zstd),
     (b"\xff\xfe\0\0", UTF_32),
     (b"\0\0\xfe\xff", UTF_32),
     (b"\xff\xfe", Wrapping::Utf16(UTF_16LE)),
@@ -38,8 +37,8 @@ const SIGNATURES: &[(&[u8], Wrapping)] = &[
         Wrapping::Unsupported("this is an lz4 archive; pipe it through `lz4 -dc`"),
     ),
     (
-        b"BZh91AY&SY",
-        Wrapping::Unsupported("this is a bzip2 archive; pipe it through `bzip2 -dc`"),
+        b"\x1f\x9d",
+        Wrapping::Unsupported("this is a .Z archive; pipe it through `gzip -dc`"),
     ),
     (
         crate::saved::MAGIC,
@@ -73,6 +72,14 @@ impl Wrapping {
         if let Some(&(_, wrapping)) = signed {
             return wrapping;
         }
+        match start {
+            // A skippable frame, such as pzstd writes first, has any of sixteen signatures.
+            [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => return Self::Zstd,
+            [b'B', b'Z', b'h', b'1'..=b'9', block @ ..] if block.starts_with(b"1AY&SY") => {
+                return Self::Unsupported("this is a bzip2 archive; pipe it through `bzip2 -dc`");
+            }
+            _ => {}
+        }
         // Without a byte-order mark, UTF-16 shows as ASCII with a zero in every other byte.
         let pairs = start[..start.len().min(SIGNATURE_LEN)].as_chunks::<2>().0;
         let is_text = |byte: u8| byte.is_ascii_graphic() || byte.is_ascii_whitespace();
@@ -105,7 +112,7 @@ pub(crate) fn text_of(mut stream: Stream) -> io::Result<Stream> {
             Wrapping::None => return Ok(Box::new(whole)),
             Wrapping::Utf16(encoding) => return Ok(Box::new(Utf16::new(whole, encoding))),
             Wrapping::Unsupported(message) => return Err(io::Error::other(message)),
-            Wrapping::Gzip => Box::new(Archive("gzip", MultiGzDecoder::new(whole))),
+            Wrapping::Gzip => Box::new(Archive("gzip", Gzip::new(whole))),
             Wrapping::Zstd => Box::new(Archive("zstd", zstd::Decoder::new(whole)?)),
         };
     }
@@ -139,8 +146,57 @@ impl<R: Read> Read for Archive<R> {
             ErrorKind::UnexpectedEof => {
                 io::Error::other(format!("the {name} archive is truncated"))
             }
+            _ if needs_larger_window(&error) => io::Error::other(
+                "this zstd archive needs a window of over 128 MiB; pipe it through \
+                 `zstd -dc --long=31`",
+            ),
             _ => io::Error::other(format!("the {name} archive is damaged ({error})")),
         })
+    }
+}
+
+/// The limit is libzstd's own, and the crate passes on only the error's name.
+fn needs_larger_window(error: &io::Error) -> bool {
+    let code = ZSTD_ErrorCode::ZSTD_error_frameParameter_windowTooLarge as usize;
+    error.to_string() == zstd_safe::get_error_name(code.wrapping_neg())
+}
+
+/// The members of a gzip file. flate2's `MultiGzDecoder` takes whatever follows one for the next,
+/// but gzip allows the zeros with which `tar` and `dd` fill a block.
+struct Gzip<R>(Option<GzDecoder<BufReader<R>>>);
+
+impl<R: Read> Gzip<R> {
+    fn new(stream: R) -> Self {
+        let buffered = BufReader::with_capacity(32 << 10, stream);
+        Self(Some(GzDecoder::new(buffered)))
+    }
+}
+
+impl<R: Read> Read for Gzip<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        while let Some(member) = &mut self.0 {
+            let read = member.read(buffer)?;
+            if read > 0 || buffer.is_empty() {
+                return Ok(read);
+            }
+            let next = first_after_zeros(member.get_mut())?;
+            if next.is_some_and(|byte| byte != 0x1f) {
+                return Err(io::Error::other("other bytes follow its end"));
+            }
+            let ended = self.0.take().filter(|_| next.is_some());
+            self.0 = ended.map(|member| GzDecoder::new(member.into_inner()));
+        }
+        Ok(0)
+    }
+}
+
+fn first_after_zeros(stream: &mut impl BufRead) -> io::Result<Option<u8>> {
+    loop {
+        let bytes = stream.fill_buf()?;
+        match bytes.iter().take_while(|&&byte| byte == 0).count() {
+            0 => return Ok(bytes.first().copied()),
+            zeros => stream.consume(zeros),
+        }
     }
 }
 

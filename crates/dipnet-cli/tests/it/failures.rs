@@ -35,6 +35,23 @@ fn a_truncated_archive_is_an_error() {
 }
 
 #[test]
+fn an_archive_that_cannot_be_read_says_why() {
+    // An empty frame whose window is 2^(10 + exponent) bytes.
+    let frame = |exponent: u8| [&b"\x28\xb5\x2f\xfd\0"[..], &[exponent << 3, 1, 0, 0]].concat();
+    let folder = Folder::new();
+    folder.pipe("count", frame(17)).prints("0");
+    for (archive, cause) in [
+        (frame(18), "zstd -dc --long=31"),
+        ([gzip("a\n"), b"b\n".into()].concat(), "other bytes follow"),
+        ([zstd("a\n"), b"b\nc\nd\n".into()].concat(), "is damaged"),
+        (b"BZh11AY&SY\n".into(), "bzip2 -dc"),
+        (b"\x1f\x9d\x90a\x14\0".into(), "gzip -dc"),
+    ] {
+        folder.pipe("count", archive).fails(cause);
+    }
+}
+
+#[test]
 fn a_damaged_saved_file_is_an_error() {
     let folder = Folder::new();
     folder.pipe("top --save good", "a\nb\na\n").exits(0);

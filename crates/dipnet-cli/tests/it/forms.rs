@@ -16,6 +16,7 @@ fn utf_16(text: &str, bytes_of: fn(u16) -> [u8; 2]) -> Vec<u8> {
 
 #[test]
 fn line_ends_encodings_and_compression() {
+    const SKIPPABLE: &[u8] = b"\x5e\x2a\x4d\x18\x02\0\0\0ab";
     let (first, second) = CLEAN.split_at(20);
     let marked = format!("\u{feff}{CLEAN}");
     for bytes in [
@@ -30,7 +31,16 @@ fn line_ends_encodings_and_compression() {
         utf_16(CLEAN, u16::to_le_bytes),
         gzip(CLEAN),
         [gzip(first), gzip(second)].concat(),
+        [
+            gzip(first),
+            vec![0; 3],
+            gzip(""),
+            gzip(second),
+            vec![0; 40_000],
+        ]
+        .concat(),
         [zstd(first), zstd(second)].concat(),
+        [SKIPPABLE, &zstd(first), SKIPPABLE, &zstd(second), SKIPPABLE].concat(),
         gzip(utf_16(&marked, u16::to_le_bytes)),
     ] {
         ask("a.csv", &bytes).prints(ANSWER).quietly();
