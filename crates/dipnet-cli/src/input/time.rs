@@ -2,6 +2,7 @@
 
 mod minute;
 mod scan;
+mod strptime;
 
 use dipnet_query::Time as Instant;
 use jiff::civil::{Date, DateTime, Time};
@@ -11,10 +12,11 @@ use jiff::{SignedDuration, Timestamp};
 
 use self::minute::Minute;
 use self::scan::{Scan, WEEKDAYS};
+use self::strptime::Strptime;
 
 /// Why some text is not a time.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum TimeError {
+pub(crate) enum TimeError {
     Unrecognised,
     Swappable,
     NotInFormat,
@@ -39,7 +41,7 @@ pub(crate) enum TimeFormat {
     Detect,
     /// A number of units since 1970, each this many nanoseconds long.
     Epoch(i64),
-    Strptime(String),
+    Strptime(Strptime),
 }
 
 const SECOND: i64 = 1_000_000_000;
@@ -53,7 +55,7 @@ impl std::str::FromStr for TimeFormat {
             "unix-ms" => Self::Epoch(1_000_000),
             "unix-us" => Self::Epoch(1_000),
             "unix-ns" => Self::Epoch(1),
-            _ if format.contains('%') => Self::Strptime(format.into()),
+            _ if format.contains('%') => Self::Strptime(Strptime::new(format)?),
             _ => {
                 return Err(
                     "expected a pattern such as '%d/%m/%Y %H:%M:%S', or one of unix, \
@@ -73,7 +75,7 @@ impl std::fmt::Display for TimeFormat {
             Self::Epoch(1_000_000) => "unix-ms",
             Self::Epoch(1_000) => "unix-us",
             Self::Epoch(_) => "unix-ns",
-            Self::Strptime(pattern) => pattern,
+            Self::Strptime(format) => &format.pattern,
         })
     }
 }
@@ -127,7 +129,7 @@ impl TimeParser {
 
     /// Reads a field that holds a time and nothing else.
     #[inline]
-    pub(super) fn parse(&mut self, field: &[u8]) -> Result<Instant, TimeError> {
+    pub(crate) fn parse(&mut self, field: &[u8]) -> Result<Instant, TimeError> {
         match self.minute.read(field).and_then(Instant::from_nanos) {
             Some(time) => Ok(time),
             None => self.parse_in_full(field),
@@ -147,7 +149,7 @@ impl TimeParser {
     }
 
     /// Reads the time that `text` begins with. Where blanks split the fields, it may span several.
-    pub(super) fn parse_prefix(&mut self, text: &[u8]) -> Result<Instant, TimeError> {
+    pub(crate) fn parse_prefix(&mut self, text: &[u8]) -> Result<Instant, TimeError> {
         match self.read(text)? {
             (_, [next, ..]) if next.is_ascii_alphanumeric() => Err(TimeError::Unrecognised),
             (_, [b'.' | b'-' | b':', b'0'..=b'9', ..]) => Err(TimeError::Unrecognised),
@@ -166,8 +168,7 @@ impl TimeParser {
                 Reading::Nanoseconds(scan.epoch(|_| *unit).ok_or(TimeError::NotInFormat)?)
             }
             TimeFormat::Strptime(format) => {
-                let (parts, len) = BrokenDownTime::parse_prefix(format, text)
-                    .map_err(|_| TimeError::NotInFormat)?;
+                let (parts, len) = format.read(text).ok_or(TimeError::NotInFormat)?;
                 scan.0 = &text[len..];
                 Reading::Calendar(self.assemble(parts).ok_or(TimeError::NotInFormat)?)
             }
@@ -310,7 +311,10 @@ impl TimeParser {
 
     fn assemble(&mut self, mut parts: BrokenDownTime) -> Option<Timestamp> {
         if let Some(time) = parts.timestamp() {
-            return Some(time);
+            // jiff keeps the fraction of `%s.%f` apart.
+            let sign = if time.as_second() < 0 { -1 } else { 1 };
+            let fraction = sign * i64::from(parts.subsec_nanosecond().unwrap_or(0));
+            return time.checked_add(SignedDuration::from_nanos(fraction)).ok();
         }
         if let (None, Some(month), Some(day)) = (parts.year(), parts.month(), parts.day()) {
             parts

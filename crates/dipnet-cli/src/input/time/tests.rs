@@ -152,3 +152,36 @@ fn a_format_and_a_zone_apply() {
     );
     assert_eq!(parser.parse(b"2025-07-01"), Err(TimeError::NotInFormat));
 }
+
+#[test]
+fn a_pattern_takes_any_offset_and_keeps_fractions() {
+    for (pattern, text, expected) in [
+        ("%F %R%z", "2025-01-29 18:34+0530", "2025-01-29T13:04:00Z"),
+        ("%F %R%z", "2025-01-29 18:34+05:30", "2025-01-29T13:04:00Z"),
+        ("%F %R%z", "2025-01-29 08:04-05", "2025-01-29T13:04:00Z"),
+        ("%F %R%z", "2025-01-29 13:04Z", "2025-01-29T13:04:00Z"),
+        ("%F%%z%z", "2025-01-29%zZ", "2025-01-29T00:00:00Z"),
+        ("%a %b %d", "Wed Jan 29", "2025-01-28T23:00:00Z"),
+        ("%s.%f", "1738155845.25", "2025-01-29T13:04:05.25Z"),
+        ("%s%.f", "-1.25", "1969-12-31T23:59:58.75Z"),
+    ] {
+        let zone = TimeZone::fixed(jiff::tz::offset(1));
+        let mut parser = TimeParser::new(pattern.parse().unwrap(), zone, Some(2025));
+        let time = parser.parse(text.as_bytes()).map(|time| time.to_string());
+        assert_eq!(time.as_deref(), Ok(expected), "{pattern} on {text}");
+    }
+}
+
+#[test]
+fn a_pattern_that_no_time_fits_is_refused() {
+    for (pattern, cause) in [
+        ("%F %T %Z", "abbreviation"),
+        ("%c", "locale"),
+        ("%F %L", "`L`"),
+        ("%H:%M", "date"),
+        ("%Y-%m", "day"),
+    ] {
+        let refusal = pattern.parse::<TimeFormat>().unwrap_err();
+        assert!(refusal.contains(cause), "{pattern}: {refusal}");
+    }
+}
