@@ -2,6 +2,7 @@
 //! data and, with the `contract` feature, the suite that every summary must pass.
 
 mod data;
+mod forgery;
 pub mod loopback;
 pub mod oracle;
 pub mod streams;
@@ -10,11 +11,12 @@ pub mod verdict;
 #[cfg(feature = "contract")]
 mod contract;
 
-#[cfg(feature = "contract")]
+#[cfg(feature = "allocations")]
 pub use allocation_counter::measure as measure_allocations;
 #[cfg(feature = "contract")]
 pub use contract::{Contract, MergeLaw, Summary};
 pub use data::{moby_dick_words, public_data};
+pub use forgery::reseal;
 
 /// The configuration of a property test that runs the same `cases` every time.
 #[cfg(feature = "contract")]

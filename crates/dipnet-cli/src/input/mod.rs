@@ -10,6 +10,8 @@
 //! [`read`] does it all.
 
 mod decode;
+#[cfg(test)]
+mod exercise;
 mod feed;
 mod format;
 mod header;
@@ -19,6 +21,8 @@ mod parser;
 mod reader;
 mod source;
 mod tally;
+#[cfg(test)]
+mod tests;
 mod time;
 mod words;
 

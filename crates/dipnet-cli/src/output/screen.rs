@@ -59,6 +59,10 @@ pub(crate) fn notice(message: impl Display) {
         "dipnet: {}\n",
         escape::message(message.to_string().as_bytes())
     );
+    if cfg!(test) {
+        // The test harness holds back only what the macros print.
+        return eprint!("{line}");
+    }
     let mut screen = screen();
     if !screen.said.contains(&line) {
         screen.clear_bar();

@@ -4,12 +4,12 @@
 use dipnet::internal::envelope::Envelope;
 use dipnet::{Persist, Seed};
 use dipnet_query::{Checkpoint, ErrorKind, Executor, Question};
-use dipnet_testkit::measure_allocations;
+use dipnet_testkit::reseal;
 use dipnet_testkit::streams::{self, Random};
 
-use crate::cases;
 use crate::golden::examples;
 use crate::harness::{Discard, Outcome, Rows, assert_refused, fed, keyed, pick, plan, push, table};
+use crate::{cases, exercise};
 
 #[test]
 fn every_flipped_byte_and_every_cut_is_refused() {
@@ -88,21 +88,9 @@ fn mutate(random: &mut Random, bytes: &mut Vec<u8>) {
     }
 }
 
-/// `load`'s result, after checking what it allocated.
-fn in_proportion<T>(bytes: &[u8], load: impl FnOnce(&[u8]) -> Option<T>) -> Option<T> {
-    let mut loaded = None;
-    let peak = measure_allocations(|| loaded = load(bytes)).bytes_max;
-    assert!(
-        peak < 64_000 + 150 * bytes.len() as u64,
-        "{peak} bytes for {}",
-        bytes.len()
-    );
-    loaded
-}
-
-/// Does all that can be done with a forged executor. Errors are fine.
-fn exercise(mut forged: Executor, genuine: &Executor, events: &[crate::harness::Event]) {
-    _ = forged.snapshot(&mut Discard);
+/// Uses a forged executor alone, and then with the one that it was made from. Errors are fine.
+fn use_forged(mut forged: Executor, genuine: &Executor, events: &[crate::harness::Event]) {
+    exercise::executor(forged.clone());
     _ = genuine.clone().merge(&forged);
     _ = forged.merge(&forged.clone());
     _ = push(&mut forged, events, &mut Discard);
@@ -147,8 +135,8 @@ fn forged_results_are_refused_or_work() {
                     ..envelope
                 }
                 .to_bytes();
-                match in_proportion(&forged, |bytes| Executor::from_bytes(bytes).ok()) {
-                    Some(forged) => (exercise(forged, &genuine, &more), opened += 1),
+                match exercise::open(&reseal(&forged)) {
+                    Some(mut runs) => (use_forged(runs.remove(0), &genuine, &more), opened += 1),
                     None => ((), refused += 1),
                 };
             }
@@ -175,12 +163,10 @@ fn forged_checkpoints_are_refused_or_work() {
             ..envelope
         }
         .to_bytes();
-        if let Some(checkpoint) =
-            in_proportion(&forged, |bytes| Checkpoint::decode(bytes, None).ok())
-        {
+        if let Some(forged) = exercise::open(&reseal(&forged)) {
             opened += 1;
-            for (forged, genuine) in checkpoint.into_executors().into_iter().zip(&runs) {
-                exercise(forged, genuine, &events);
+            for (forged, genuine) in forged.into_iter().zip(&runs) {
+                use_forged(forged, genuine, &events);
             }
         }
     }

@@ -4,6 +4,7 @@ mod agreement;
 mod bounds;
 mod cases;
 mod damage;
+mod exercise;
 mod golden;
 mod harness;
 mod invariance;

@@ -1,10 +1,10 @@
 //! SQL outside the dialect, or past its limits, is refused with its position and in little work.
 
-use dipnet::Persist;
-use dipnet_query::{ErrorKind, Executor, Options, Plan, Question};
+use dipnet_query::{ErrorKind, Options, Plan, Question};
 use dipnet_testkit::{measure_allocations, streams};
 
-use crate::harness::{Discard, Event, assert_refused, pick, push, query};
+use crate::exercise::{self, STATEMENTS};
+use crate::harness::{Event, assert_refused, pick, query};
 
 #[test]
 fn unsupported_sql_is_refused_at_its_position() {
@@ -224,17 +224,7 @@ fn long_but_ordinary_sql_is_accepted() {
 
 #[test]
 fn mutated_sql_is_refused_with_a_position_or_runs_and_saves() {
-    let statements = [
-        "SELECT System . Timestamp AS t , g , Avg ( x ) AS m INTO [ o ] FROM s TIMESTAMP BY at \
-         GROUP BY TumblingWindow ( second , 30 ) , g HAVING m > 1 ORDER BY 3 DESC , g LIMIT 2",
-        "SELECT x * 1e30 % - 7 , Round ( x / 3 , 2 ) , a . b [ 0 ] , \"é\" FROM s AS a \
-         WHERE g NOT LIKE '%é_' ESCAPE '!' AND ( $2 IS NULL OR x BETWEEN 1 AND 2.5 )",
-        "SELECT TopK ( g , 2 ) , Low ( Count ( DISTINCT x ) ) , Stdev ( x ) , Percentile ( x , 99 ) FROM s \
-         GROUP BY HoppingWindow ( Duration ( day , 2 ) , Hop ( hour , 12 ) ) ; SELECT * FROM s",
-        "SELECT CASE WHEN g IN ( 'a' , NULL ) THEN Len ( g ) ELSE Coalesce ( Min ( x ) , TRUE ) END \
-         \r\n FROM s /* note */ GROUP BY g , Abs ( x ) HAVING Sum ( x ) / Count ( * ) <> 0 -- end",
-    ];
-    let words = Vec::from_iter(statements.iter().flat_map(|sql| sql.split(' ')));
+    let words = Vec::from_iter(STATEMENTS.iter().flat_map(|sql| sql.split(' ')));
     let words = [
         &words[..],
         &[
@@ -251,11 +241,9 @@ fn mutated_sql_is_refused_with_a_position_or_runs_and_saves() {
         ],
     ]
     .concat();
-    let events = ["1", "-2.5", "", "1e308", "1e308", "1e-38", "é"]
-        .map(|x| Event::at(-1).with("g", "a").with("x", x));
     let (mut random, mut accepted) = (streams::random(7), 0);
     for _ in 0..12_000 {
-        let mut tokens = Vec::from_iter(pick(&mut random, &statements).split(' '));
+        let mut tokens = Vec::from_iter(pick(&mut random, &STATEMENTS).split(' '));
         for _ in 0..=random.below(2) {
             let (place, word) = (
                 random.below(tokens.len() as u64) as usize,
@@ -268,28 +256,10 @@ fn mutated_sql_is_refused_with_a_position_or_runs_and_saves() {
             }
         }
         let sql = tokens.join(pick(&mut random, &[" ", " ", " ", "\t"]));
-        match Plan::from_sql(&sql, &Options::new()) {
-            Err(error) => {
-                let message = error.to_string();
-                let is_placed = message.starts_with("at line ") && !message.contains("line 0");
-                assert!(is_placed || message.contains("no SQL"), "{sql}: {message}");
-                assert!(!message.contains(char::is_control), "{sql}: {message}");
-            }
-            Ok(plans) => {
-                accepted += 1;
-                let mut run = Executor::new(&plans[0]).unwrap();
-                push(&mut run, &events, &mut Discard).unwrap();
-                run.snapshot(&mut Discard).unwrap();
-                let loaded = Executor::from_bytes(&run.to_bytes());
-                assert!(
-                    loaded.is_ok_and(|loaded| *loaded.plan() == plans[0]),
-                    "{sql}"
-                );
-            }
-        }
+        accepted += usize::from(exercise::sql(&sql));
     }
     assert!(accepted > 500, "{accepted}");
-    statements
+    STATEMENTS
         .iter()
         .for_each(|sql| drop(query(sql.split(';').next().unwrap())));
 }
