@@ -61,6 +61,7 @@ macro_rules! little_endian_keys {
             fn type_tag() -> String {
                 stringify!($number).into()
             }
+            #[inline]
             fn encode(&self, out: &mut Vec<u8>) {
                 out.extend_from_slice(&self.to_le_bytes());
             }

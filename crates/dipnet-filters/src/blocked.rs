@@ -180,6 +180,7 @@ impl BlockedBloom {
     /// True for every item that was inserted, and for others at the
     /// [`false_positive_rate`](Self::false_positive_rate).
     #[inline]
+    #[must_use]
     pub fn contains<T: Item + ?Sized>(&self, item: &T) -> bool {
         let fingerprint = self.hasher.fingerprint(item);
         match self.hashes {
@@ -198,6 +199,7 @@ impl BlockedBloom {
     }
 
     /// What [`contains`](Self::contains) says of each item, in order. This is the tuned path.
+    #[must_use]
     pub fn contains_batch<T: Item>(&self, items: impl IntoIterator<Item = T>) -> Vec<bool> {
         let (backend, items) = (Backend::current(), items.into_iter());
         let mut found = Vec::with_capacity(items.size_hint().0);

@@ -106,11 +106,13 @@ impl Bloom {
     /// True for every item that was inserted, and for others at the
     /// [`false_positive_rate`](Self::false_positive_rate).
     #[inline]
+    #[must_use]
     pub fn contains<T: Item + ?Sized>(&self, item: &T) -> bool {
         self.0.contains(item)
     }
 
     /// What [`contains`](Self::contains) says of each item, in order. This is the tuned path.
+    #[must_use]
     pub fn contains_batch<T: Item>(&self, items: impl IntoIterator<Item = T>) -> Vec<bool> {
         self.0.contains_batch(items)
     }

@@ -12,7 +12,7 @@
 //! integrals.
 
 use dipnet_core::{
-    Estimate,
+    Confidence, Estimate,
     internal::{estimate, stats::DEFAULT_CONFIDENCE},
 };
 
@@ -42,7 +42,8 @@ pub(crate) fn keys(bits: u64, hashes: u32, ones: u64) -> Estimate<u64> {
         libm::round(throws(ones as f64, 0.5) / k) as u64,
         libm::ceil(fewest / k) as u64,
         (most / k).max(libm::ceil(fewest / k)) as u64,
-        estimate::failing_at_most(delta),
+        // The bounds hold at any size, but take the hashes for independent.
+        Confidence::Approximately(DEFAULT_CONFIDENCE),
     )
 }
 

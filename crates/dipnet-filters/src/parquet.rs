@@ -141,11 +141,13 @@ impl ParquetBloom {
     /// True for every value that was inserted, and for others at the
     /// [`false_positive_rate`](Self::false_positive_rate).
     #[inline]
+    #[must_use]
     pub fn contains<T: ParquetValue + ?Sized>(&self, value: &T) -> bool {
         blocks::contains(SplitBlock, &self.array, self.hash_to_find(value))
     }
 
     /// What [`contains`](Self::contains) says of each value, in order. This is the tuned path.
+    #[must_use]
     pub fn contains_batch<T: ParquetValue>(
         &self,
         values: impl IntoIterator<Item = T>,

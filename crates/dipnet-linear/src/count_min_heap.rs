@@ -196,7 +196,7 @@ impl<K: Item + Ord> CountMinHeap<K> {
     fn observe<Q>(&mut self, item: &Q, weight: u64, estimate: u64, before: u64)
     where
         K: Borrow<Q>,
-        Q: Item + Eq + ToOwned<Owned: Into<K>> + ?Sized,
+        Q: Item + Eq + ToOwned<Owned = K> + ?Sized,
     {
         let total = before.saturating_add(weight);
         // A held key's estimate is at least its `upper`, so most keys need no search.
@@ -204,7 +204,7 @@ impl<K: Item + Ord> CountMinHeap<K> {
             let upper = estimate.min(self.others_at_most_after(before).saturating_add(weight));
             if self.is_heavy(upper, total) {
                 self.heap.push(Held {
-                    key: item.to_owned().into(),
+                    key: item.to_owned(),
                     lower: weight.min(upper),
                     upper,
                 });
@@ -230,7 +230,7 @@ impl<K: Item + Ord> CountMinHeap<K> {
     fn take_all<T: Borrow<Q>, Q>(&mut self, items: impl IntoIterator<Item = T>)
     where
         K: Borrow<Q>,
-        Q: Item + Eq + ToOwned<Owned: Into<K>> + ?Sized,
+        Q: Item + Eq + ToOwned<Owned = K> + ?Sized,
     {
         let (backend, mut items) = (Backend::current(), items.into_iter());
         let mut buffer = [const { None }; BATCH];
@@ -351,7 +351,7 @@ impl<K: Key + Item + Ord> CountMinHeap<K> {
 impl<K, Q> Update<Q> for CountMinHeap<K>
 where
     K: Item + Ord + Borrow<Q>,
-    Q: Item + Eq + ToOwned<Owned: Into<K>> + ?Sized,
+    Q: Item + Eq + ToOwned<Owned = K> + ?Sized,
 {
     #[inline]
     fn update(&mut self, item: &Q) {
@@ -369,7 +369,7 @@ where
 impl<K, Q> UpdateWeighted<Q> for CountMinHeap<K>
 where
     K: Item + Ord + Borrow<Q>,
-    Q: Item + Eq + ToOwned<Owned: Into<K>> + ?Sized,
+    Q: Item + Eq + ToOwned<Owned = K> + ?Sized,
 {
     type Model = CashRegister;
 

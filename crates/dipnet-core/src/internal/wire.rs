@@ -188,7 +188,9 @@ pub struct Keys<'a> {
 impl Keys<'_> {
     /// Encodes `keys` in the order given, which must not depend on a hash table's.
     pub fn new<'k, K: Key + 'k>(keys: impl IntoIterator<Item = &'k K>) -> Self {
-        let mut framed = Vec::new();
+        let keys = keys.into_iter();
+        // Room for each key's length and a word of its own.
+        let mut framed = Vec::with_capacity(keys.size_hint().0.saturating_mul(16));
         for key in keys {
             push_framed(&mut framed, |out| key.encode(out));
         }
