@@ -1,9 +1,12 @@
 //! `cargo xtask`: one module for each task.
 
+mod api;
 mod bench;
 mod bench_cli;
 mod bench_cluster;
 mod experiments;
+mod packages;
+mod workspace;
 
 use clap::Parser;
 
@@ -11,6 +14,10 @@ use clap::Parser;
 #[derive(Parser)]
 #[command(name = "cargo xtask", bin_name = "cargo xtask")]
 enum Task {
+    /// Compare the public API and the command's flags with their listings
+    Api(api::Arguments),
+    /// Check that each published crate is complete and builds alone
+    Packages,
     /// Test the error bounds against exact answers, and plot them
     Experiments(experiments::Arguments),
     /// Time two processes of the command beside one, and count the bytes that they send
@@ -25,6 +32,8 @@ enum Task {
 fn main() -> anyhow::Result<()> {
     match Task::parse() {
         Task::BenchCluster(arguments) => bench_cluster::run(arguments),
+        Task::Api(arguments) => api::run(arguments),
+        Task::Packages => packages::run(),
         Task::Experiments(arguments) => experiments::run(arguments),
         Task::Bench(arguments) => bench::run(arguments),
         Task::BenchCli(arguments) => bench_cli::run(arguments),

@@ -1,5 +1,7 @@
 //! The commands. Each is a thin way to write a plan, and its help begins with examples.
 
+#[cfg(test)]
+mod listing;
 mod query;
 mod questions;
 mod records;

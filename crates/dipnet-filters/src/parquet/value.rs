@@ -4,6 +4,16 @@ use xxhash_rust::xxh64::xxh64;
 
 /// A value of a Parquet column, which hashes as its plain encoding.
 ///
+/// ```
+/// use dipnet_filters::ParquetBloom;
+///
+/// // The width matters: this is an `INT64` column.
+/// let mut ids = ParquetBloom::with_rate(1000, 0.001)?;
+/// ids.insert(&7_i64);
+/// assert!(ids.contains(&7_i64) && !ids.contains(&7_i32));
+/// # Ok::<(), dipnet_filters::Error>(())
+/// ```
+///
 /// | Physical type | Rust type |
 /// |---|---|
 /// | `INT32` | `i32`, `u32`; `i8`, `i16`, `u8` and `u16`, which are widened to 32 bits |

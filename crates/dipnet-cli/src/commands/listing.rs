@@ -1,0 +1,88 @@
+//! Lists the commands and their flags for `cargo xtask api`, which compares them with `api.txt`.
+
+use clap::{Arg, ArgAction, Command, CommandFactory};
+
+use super::Cli;
+
+fn list(command: &Command, path: &str, lines: &mut Vec<String>) {
+    lines.push(path.to_owned());
+    let aliases = command.get_all_aliases();
+    lines.extend(aliases.map(|alias| format!("{path} [alias: {alias}]")));
+    let arguments = command.get_arguments();
+    lines.extend(arguments.map(|argument| format!("{path} {}", describe(argument))));
+    for inner in command.get_subcommands() {
+        if inner.get_name() != "help" {
+            list(inner, &format!("{path} {}", inner.get_name()), lines);
+        }
+    }
+}
+
+fn describe(argument: &Arg) -> String {
+    let short = argument
+        .get_short()
+        .filter(|_| argument.get_long().is_some());
+    let mut line = short.map_or(String::new(), |short| format!("-{short}, "));
+    line += &argument.to_string();
+    let mut note = |label: &str, values: Vec<String>| {
+        if !values.is_empty() {
+            line += &format!(" [{label}: {}]", values.join(", "));
+        }
+    };
+
+    let aliases = argument.get_all_aliases().unwrap_or_default();
+    note("alias", aliases.into_iter().map(String::from).collect());
+    note(
+        "position",
+        Vec::from_iter(argument.get_index().map(|index| index.to_string())),
+    );
+    if argument.get_action().takes_values() {
+        let allowed = argument.get_possible_values();
+        let names = allowed
+            .iter()
+            .flat_map(|value| value.get_name_and_aliases());
+        note("values", names.map(String::from).collect());
+        note("default", defaults(argument));
+    }
+    if argument.is_required_set() {
+        line += " [required]";
+    }
+    if matches!(argument.get_action(), ArgAction::Append) {
+        line += " [repeats]";
+    }
+    line
+}
+
+/// A default that is worked out later is unknown to clap, and is stated only in the help.
+fn defaults(argument: &Arg) -> Vec<String> {
+    let help = argument
+        .get_help()
+        .map(ToString::to_string)
+        .unwrap_or_default();
+    let stated = help
+        .split_once("[default: ")
+        .and_then(|(_, rest)| rest.split_once(']'));
+    let known = argument.get_default_values().iter();
+    let known = known.map(|value| value.to_string_lossy().into_owned());
+    known
+        .chain(stated.map(|(value, _)| value.to_owned()))
+        .collect()
+}
+
+#[test]
+fn the_listing_has_names_values_and_defaults() {
+    let mut command = Cli::command();
+    command.build();
+    let mut lines = Vec::new();
+    list(&command, "dipnet", &mut lines);
+
+    let has = |start: &str, part: &str| {
+        lines
+            .iter()
+            .any(|line| line.starts_with(start) && line.contains(part))
+    };
+    assert!(has("dipnet top -n", "[default: 10]"));
+    assert!(has("dipnet completions <SHELL>", "[values: bash, "));
+    if let Some(path) = std::env::var_os("DIPNET_LIST_FLAGS") {
+        std::fs::write(path, lines.join("\n") + "\n").unwrap();
+    }
+}
