@@ -66,7 +66,8 @@ impl Measure {
         self.upper
     }
 
-    /// Whether the bounds meet.
+    /// Whether the bounds meet. The value is then the truth, except for a key that only a
+    /// [`Sketch`](crate::Sketch) has counted, whose bounds can fail even when they meet.
     pub fn is_exact(&self) -> bool {
         self.lower == self.upper
     }

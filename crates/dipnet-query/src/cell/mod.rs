@@ -116,7 +116,7 @@ impl Cell {
             Self::Balance(balance) => balance.add(number),
             Self::Least(least) => keep_extreme(least, Some(number), Number::lt),
             Self::Most(most) => keep_extreme(most, Some(number), Number::gt),
-            Self::Moments(moments) => moments.add(number.to_f64()),
+            Self::Moments(moments) => moments.add(number),
             Self::Distinct(distinct) => distinct.add(key),
             Self::Top(top) => top.add(key, weight.unsigned_abs()),
             Self::Quantiles(quantiles) => quantiles.add(number, weight.unsigned_abs()),

@@ -173,46 +173,74 @@ impl Saved for Balance {
 }
 
 /// Welford's running mean and squared error. Sums of squares would cancel.
+///
+/// Values are measured from the first, in exact decimals, so that an offset such as a timestamp's
+/// does not take the digits of their floats.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Moments {
+    /// The fields of a `Decimal`, whose padding would make every cell larger.
+    origin_units: i128,
+    origin_scale: u8,
     count: u64,
+    /// Less the origin.
     mean: f64,
     squared_error: f64,
+    /// Whether any two values differ, which a squared error that has underflowed cannot tell.
+    varies: bool,
 }
 
 impl Moments {
-    #[inline]
-    pub(super) fn add(&mut self, value: f64) {
-        self.merge(&Self {
-            count: 1,
-            mean: value,
-            squared_error: 0.0,
-        });
+    /// A smaller variance may have lost its digits to underflow.
+    const LEAST_VARIANCE: f64 = 1e-280;
+
+    fn origin(&self) -> Number {
+        Number::scaled(self.origin_units, self.origin_scale)
     }
 
-    /// By the formula of Chan, Golub and LeVeque.
+    fn set_origin(&mut self, origin: Decimal) {
+        (self.origin_units, self.origin_scale) = (origin.units, origin.scale);
+    }
+
     #[inline]
+    fn offset_of(&self, value: Number) -> f64 {
+        let offset = value.plus(self.origin().negated());
+        offset.map_or(f64::INFINITY, Number::to_f64)
+    }
+
+    #[inline]
+    pub(super) fn add(&mut self, value: Number) {
+        if self.count == 0 {
+            self.set_origin(value.decimal().unwrap_or_default());
+            (self.count, self.mean) = (1, self.offset_of(value));
+        } else {
+            self.join(1, self.offset_of(value) - self.mean, 0.0);
+        }
+    }
+
     pub(super) fn merge(&mut self, other: &Self) {
         if self.count == 0 {
-            return *self = other.clone();
+            *self = other.clone();
+        } else if other.count > 0 {
+            let gap = self.offset_of(other.origin()) + (other.mean - self.mean);
+            self.join(other.count, gap, other.squared_error);
+            self.varies |= other.varies;
         }
-        let count = self.count.saturating_add(other.count);
-        let (gap, share) = (other.mean - self.mean, other.count as f64 / count as f64);
+    }
+
+    /// Adds `more` values whose mean is `gap` above ours, by the formula of Chan, Golub and LeVeque.
+    #[inline]
+    fn join(&mut self, more: u64, gap: f64, squared_error: f64) {
+        let count = self.count.saturating_add(more);
+        let share = more as f64 / count as f64;
         let squared_error =
-            self.squared_error + other.squared_error + gap * gap * share * self.count as f64;
-        *self = if squared_error.is_finite() {
-            Self {
-                count,
-                mean: self.mean + gap * share,
-                squared_error,
-            }
+            self.squared_error + squared_error + gap * gap * share * self.count as f64;
+        (self.mean, self.squared_error) = if squared_error.is_finite() {
+            (self.mean + gap * share, squared_error)
         } else {
-            Self {
-                count,
-                mean: 0.0,
-                squared_error: f64::INFINITY,
-            }
+            (0.0, f64::INFINITY)
         };
+        self.count = count;
+        self.varies |= gap != 0.0;
     }
 
     pub(super) fn spread(&self, of_sample: bool, root: bool) -> Option<Measure> {
@@ -221,27 +249,38 @@ impl Moments {
             .checked_sub(of_sample.into())
             .filter(|degrees| *degrees > 0)?;
         let variance = self.squared_error / degrees as f64;
-        Some(
-            match Number::float(if root { variance.sqrt() } else { variance }) {
-                Some(spread) => Measure::exact(spread),
-                None => Measure::between(Number::HIGHEST, Number::ZERO, Number::HIGHEST),
-            },
-        )
+        let shown = |variance: f64| Number::float(if root { variance.sqrt() } else { variance });
+        Some(match shown(variance) {
+            Some(spread) if self.varies && variance < Self::LEAST_VARIANCE => {
+                Measure::between(spread, Number::ZERO, shown(2.0 * Self::LEAST_VARIANCE)?)
+            }
+            Some(spread) => Measure::exact(spread),
+            None => Measure::between(Number::HIGHEST, Number::ZERO, Number::HIGHEST),
+        })
     }
 }
 
 impl Saved for Moments {
     fn write(&self, out: &mut Writer) {
         out.put(&self.count)
+            .put(&self.origin())
             .put(&self.mean)
-            .put(&self.squared_error);
+            .put(&self.squared_error)
+            .put(&self.varies);
     }
 
     fn read(input: &mut Reader<'_>) -> Loaded<Self> {
+        let (count, origin): (u64, Number) = (input.get()?, input.get()?);
+        let origin = origin
+            .decimal()
+            .ok_or_else(|| error::damaged("a variance's origin is a float"))?;
         Ok(Self {
-            count: input.get()?,
+            origin_units: origin.units,
+            origin_scale: origin.scale,
+            count,
             mean: input.get()?,
             squared_error: input.magnitude()?,
+            varies: input.get()?,
         })
     }
 }

@@ -317,6 +317,9 @@ impl Executor {
     /// merge to true bounds. The plans may differ in memory, lateness and how much they show, and
     /// this one's apply.
     ///
+    /// Samples merge to a sample of both. Where two inputs have the same record at the same
+    /// position, its copies are drawn together more often than chance would have it.
+    ///
     /// An error of the kind [`ErrorKind::Mismatch`] changes nothing. After any other, the state
     /// may hold part of `other`.
     pub fn merge(&mut self, other: &Self) -> Result<()> {

@@ -13,23 +13,26 @@ pub(crate) enum Range {
     Unknown,
 }
 
-/// Which outcomes a condition could have, besides null.
+/// Which outcomes a condition could have.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Outcomes {
     pub(crate) may_hold: bool,
     pub(crate) may_fail: bool,
+    pub(crate) may_be_null: bool,
 }
 
 impl Outcomes {
     const EITHER: Self = Self {
         may_hold: true,
         may_fail: true,
+        may_be_null: true,
     };
 
     fn known(truth: Option<bool>) -> Self {
         Self {
             may_hold: truth == Some(true),
             may_fail: truth == Some(false),
+            may_be_null: truth.is_none(),
         }
     }
 
@@ -37,6 +40,7 @@ impl Outcomes {
         Self {
             may_hold: self.may_fail,
             may_fail: self.may_hold,
+            ..self
         }
     }
 
@@ -44,6 +48,8 @@ impl Outcomes {
         each.fold(Self::known(Some(true)), |a, b| Self {
             may_hold: a.may_hold && b.may_hold,
             may_fail: a.may_fail || b.may_fail,
+            may_be_null: (a.may_be_null && (b.may_hold || b.may_be_null))
+                || (a.may_hold && b.may_be_null),
         })
     }
 
@@ -69,6 +75,7 @@ impl Range {
         Outcomes {
             may_hold: may_be(true),
             may_fail: may_be(false),
+            may_be_null: false,
         }
     }
 
@@ -79,7 +86,11 @@ impl Range {
             _ => return Self::Unknown,
         };
         let divides_by_zero = operator == Arithmetic::Divide && (c..=d).contains(&Number::ZERO);
-        if divides_by_zero || operator == Arithmetic::Remainder {
+        // The largest float stands for no bound, and a fraction of it would be taken for one.
+        let is_open = [a, b, c, d]
+            .map(Number::magnitude)
+            .contains(&Number::HIGHEST);
+        if divides_by_zero || is_open || operator == Arithmetic::Remainder {
             return Self::Unknown;
         }
         // The other operations take their extremes at the corners.

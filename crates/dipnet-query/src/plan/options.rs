@@ -209,12 +209,16 @@ impl Options {
     }
 
     /// `--last`: answers for the last `count` records, which are picked before the filter.
+    ///
+    /// If they outgrow the memory, they are summarised in panes, and the oldest may lie partly out
+    /// of range. Bounds allow for it, but a group or key that occurs only there gets no row.
     pub fn last_records(&mut self, count: u64) -> &mut Self {
         self.last_records = Some(count);
         self
     }
 
-    /// `--last`: answers for the times in (newest − `length`, newest].
+    /// `--last`: answers for the times in (newest − `length`, newest]. If they outgrow the memory,
+    /// the same holds as for [`last_records`](Self::last_records).
     pub fn last_time(&mut self, length: Duration) -> &mut Self {
         self.last_time = Some(length);
         self

@@ -156,7 +156,7 @@ pub(super) fn report<'a, 'plan: 'a>(
             .iter()
             .flatten()
             .any(|measure| !measure.is_exact());
-        if outcomes(&scope).is_some_and(|outcomes| outcomes.may_fail) {
+        if outcomes(&scope).is_some_and(|outcomes| outcomes.may_fail || outcomes.may_be_null) {
             remarks.uncertain_rows = remarks.uncertain_rows.saturating_add(1);
         }
         reporter.sink.row(&row)?;

@@ -5,6 +5,7 @@ mod bounds;
 mod cases;
 mod damage;
 mod exercise;
+mod extremes;
 mod golden;
 mod harness;
 mod invariance;
