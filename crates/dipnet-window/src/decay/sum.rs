@@ -1,6 +1,6 @@
 use dipnet_core::{
     Error, MemorySize, Merge, Update,
-    internal::{check, envelope::Kind, impl_persist},
+    internal::{check, envelope::Kind, error, impl_persist},
 };
 use serde::{Deserialize, Serialize};
 
@@ -9,6 +9,9 @@ use crate::{
     clock::{Clock, ClockWire, clock_methods},
     impls::{debug_by_accessors, extends_by_update},
 };
+
+/// Updates cannot pass this, since by then they round to nothing. Merges could.
+const MAX_COUNT: f64 = 1e20;
 
 const KIND: Kind = Kind {
     id: 0x080c,
@@ -42,7 +45,8 @@ const KIND: Kind = Kind {
 /// # Merging
 ///
 /// Sums with the same half-life, whose ticks mean the same times, merge to the answers of one pass,
-/// apart from rounding. The clock moves to the later of the two.
+/// apart from rounding. The clock moves to the later of the two. A merge that would hold the
+/// weight of some 10²⁰ values is refused.
 ///
 /// # Source
 ///
@@ -153,7 +157,7 @@ impl DecayedSum {
             clock,
             epoch: wire.epoch,
             sum: wire.sum,
-            count: check::range("count", wire.count, 0.0..=1e20)?,
+            count: check::range("count", wire.count, 0.0..=MAX_COUNT)?,
             ignored: wire.ignored,
         })
     }
@@ -171,9 +175,14 @@ extends_by_update!(DecayedSum, f64);
 impl Merge for DecayedSum {
     fn merge(&mut self, other: &Self) -> Result<(), Error> {
         check::same("half_life", self.half_life(), other.half_life())?;
-        self.clock.merge(&other.clock);
-        self.add(other.epoch, other.sum, other.count);
-        self.ignored = self.ignored.saturating_add(other.ignored);
+        let mut merged = self.clone();
+        merged.clock.merge(&other.clock);
+        merged.add(other.epoch, other.sum, other.count);
+        merged.ignored = self.ignored.saturating_add(other.ignored);
+        if !merged.sum.is_finite() || merged.count > MAX_COUNT {
+            return Err(error::incompatible("their totals are too large to add"));
+        }
+        *self = merged;
         Ok(())
     }
 }

@@ -157,3 +157,16 @@ fn subnormal_weights_stay_in_the_interval() {
         assert!(found.contains(100.0 * least), "{found:?}");
     }
 }
+
+#[test]
+fn a_merge_never_leaves_a_sum_that_cannot_be_opened() {
+    let mut sum = DecayedSum::new(30).unwrap();
+    sum.update_at(0, &1e280);
+    for _ in 0..66 {
+        sum.merge(&sum.clone()).unwrap();
+    }
+    let saved = sum.to_bytes();
+    assert_refused(sum.merge(&sum.clone()), ErrorKind::Incompatible, "large");
+    assert_eq!(sum.to_bytes(), saved);
+    assert_eq!(DecayedSum::from_bytes(&saved).unwrap().mean(), Some(1e280));
+}
