@@ -69,6 +69,8 @@ pub(crate) fn records(bytes: &[u8], scratch: &Path) -> usize {
     };
     let (format, plan) = &FORMATS[usize::from(*format) % FORMATS.len()];
     let flag = |bit: u8| flags >> bit & 1 == 1;
+    // A file system may write a file out to disk when it is overwritten in place.
+    _ = fs::remove_file(scratch);
     fs::write(scratch, stored).unwrap();
     let read = |one_at_a_time| {
         let options = ReadOptions {
