@@ -146,12 +146,14 @@ fn weighted() -> Race {
 
 type Peer = FrequentItemsSketch<u64>;
 
+type HeavyHitters<S> = fn(&S, f64) -> Result<Vec<Ranked<u64>>, Error>;
+
 /// Everything but updates.
 fn other_work<S: Update<u64> + Merge + Persist + 'static>(
     summary: &str,
     build: fn() -> S,
     frequency: impl Fn(&S, &u64) -> Estimate<u64> + Copy + 'static,
-    hitters: fn(&S, f64) -> Result<Vec<Ranked<u64>>, Error>,
+    hitters: HeavyHitters<S>,
 ) -> [Case; 5] {
     let name = |work| format!("{summary}/{COUNTERS}/zipf/{work}");
     [
