@@ -46,3 +46,12 @@ pub fn assert_refused<T>(
         "\"{error}\" does not mention {cause}"
     );
 }
+
+/// The manual's Rust, which runs as doc tests.
+#[cfg(doctest)]
+mod manual {
+    #[doc = include_str!("../../../README.md")]
+    mod readme {}
+    #[doc = include_str!("../../../docs/queries.md")]
+    mod queries {}
+}

@@ -10,6 +10,8 @@ mod harness;
 mod limits;
 #[cfg(unix)]
 mod live;
+#[cfg(unix)]
+mod manual;
 mod public_data;
 mod query;
 #[cfg(unix)]
