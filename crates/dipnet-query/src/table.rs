@@ -19,6 +19,8 @@ const FEW: usize = 4;
 const SLOT_BYTES_PER_ENTRY: usize = 12;
 /// Two allocations' overhead, and the arena's least step.
 const FIXED_BYTES: usize = 64;
+/// How many keys have their cache misses overlapped.
+const BLOCK: usize = 32;
 
 /// Where an entry lies in the arena, in units of four bytes. `retain` moves entries.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -143,23 +145,57 @@ impl<const WORDS: usize> KeyTable<WORDS> {
 
     /// Adds a key that is not in the table.
     pub(crate) fn insert(&mut self, key: Key<'_>, words: [u64; WORDS]) -> Entry {
-        let start = self.arena.len();
-        let entry = Entry(u32::try_from(start / 4).expect("the budget keeps a table under 16 GiB"));
-        grow(&mut self.arena, Self::span(key.bytes.len()));
-        self.arena
-            .extend_from_slice(words.map(u64::to_ne_bytes).as_flattened());
-        self.arena
-            .extend_from_slice(&(key.bytes.len() as u32).to_ne_bytes());
-        self.arena.extend_from_slice(key.bytes);
-        self.arena
-            .extend_from_slice(&[0; 3][..key.bytes.len().wrapping_neg() % 4]);
-        self.len += 1;
+        let entry = self.append(key.bytes, words);
         if self.len * 3 <= self.slots.len() * 2 && entry.0 < self.place_mask {
             self.place(key.hash, entry);
         } else if self.len > FEW {
             self.reindex();
         }
         entry
+    }
+
+    /// Adds an entry to the arena alone.
+    #[inline]
+    fn append(&mut self, key: &[u8], words: [u64; WORDS]) -> Entry {
+        let start = self.arena.len();
+        let entry = Entry(u32::try_from(start / 4).expect("the budget keeps a table under 16 GiB"));
+        grow(&mut self.arena, Self::span(key.len()));
+        self.arena
+            .extend_from_slice(words.map(u64::to_ne_bytes).as_flattened());
+        self.arena
+            .extend_from_slice(&(key.len() as u32).to_ne_bytes());
+        self.arena.extend_from_slice(key);
+        self.arena
+            .extend_from_slice(&[0; 3][..key.len().wrapping_neg() % 4]);
+        self.len += 1;
+        entry
+    }
+
+    /// Gives `take` each key of `other` in turn, with its words, and this table to put it in.
+    #[inline]
+    pub(crate) fn absorb(
+        &mut self,
+        other: &Self,
+        mut take: impl FnMut(&mut Self, Key<'_>, [u64; WORDS]),
+    ) {
+        fn hashes<'a>(block: &'a [(Key<'_>, Entry)]) -> impl Iterator<Item = u64> + 'a {
+            block.iter().map(|(key, _)| key.hash)
+        }
+        let mut keys = other
+            .entries()
+            .map(|entry| (Key::new(other.key(entry)), entry));
+        let (mut soon, mut later) = (Vec::new(), Vec::new());
+        loop {
+            later.extend(keys.by_ref().take(BLOCK));
+            if soon.is_empty() && later.is_empty() {
+                return;
+            }
+            self.prefetch(hashes(&soon), hashes(&later));
+            for (key, entry) in soon.drain(..) {
+                take(self, key, other.words(entry));
+            }
+            std::mem::swap(&mut soon, &mut later);
+        }
     }
 
     #[inline]
@@ -173,18 +209,24 @@ impl<const WORDS: usize> KeyTable<WORDS> {
 
     /// Rebuilds the slots from the arena, which lets the old ones be freed first.
     fn reindex(&mut self) {
+        self.reindex_while(|_, _, _| true);
+    }
+
+    /// The same, but gives up and returns false at the first entry and hash that it is not told
+    /// to accept.
+    fn reindex_while(&mut self, accepts: impl Fn(&Self, Entry, u64) -> bool) -> bool {
         self.slots = Vec::new();
         if self.len <= FEW {
-            return;
+            return self.entries().all(|entry| accepts(self, entry, 0));
         }
         self.slots = vec![0; (self.len * 3).div_ceil(2).next_power_of_two()];
         // Room for the arena to grow fourfold.
         self.place_mask =
             u32::try_from(self.arena.len().next_power_of_two() - 1).unwrap_or(u32::MAX);
-        let mut block = [(0, Entry(0)); 32];
+        let mut block = [(0, Entry(0)); BLOCK];
         let mut next = 0;
-        for done in (0..self.len).step_by(block.len()) {
-            let block = &mut block[..(self.len - done).min(32)];
+        for done in (0..self.len).step_by(BLOCK) {
+            let block = &mut block[..(self.len - done).min(BLOCK)];
             for (hash, entry) in &mut *block {
                 *entry = Entry((next / 4) as u32);
                 let key = self.key(*entry);
@@ -193,9 +235,13 @@ impl<const WORDS: usize> KeyTable<WORDS> {
                 prefetch(&self.slots, self.home(*hash));
             }
             for &(hash, entry) in &*block {
+                if !accepts(self, entry, hash) {
+                    return false;
+                }
                 self.place(hash, entry);
             }
         }
+        true
     }
 
     /// The greatest `score` after the `rank` greatest. It finds that a byte at a time, since a list
@@ -259,6 +305,31 @@ impl<const WORDS: usize> KeyTable<WORDS> {
     }
 }
 
+/// A table that is being loaded. Its slots are made once, at the end.
+#[derive(Default)]
+pub(crate) struct Unindexed<const WORDS: usize>(KeyTable<WORDS>);
+
+impl<const WORDS: usize> Unindexed<WORDS> {
+    pub(crate) fn bytes(&self) -> usize {
+        self.0.bytes()
+    }
+
+    #[inline]
+    pub(crate) fn push(&mut self, key: &[u8], words: [u64; WORDS]) {
+        self.0.append(key, words);
+    }
+
+    /// The table, unless a key occurs twice.
+    pub(crate) fn index(mut self) -> Option<KeyTable<WORDS>> {
+        let are_different = self.0.reindex_while(|table, entry, hash| {
+            let bytes = table.key(entry);
+            let first = table.find(Key { bytes, hash });
+            first.is_none_or(|first| first == entry)
+        });
+        are_different.then_some(self.0)
+    }
+}
+
 /// `a == b`, without a call to `memcmp` for the short keys that most are.
 #[inline(always)]
 fn same(a: &[u8], b: &[u8]) -> bool {
@@ -311,6 +382,25 @@ mod tests {
             }
             assert_eq!(table.len(), oracle.len());
             assert!(table.slots.capacity() * 4 + table.arena.capacity() <= table.bytes());
+        }
+    }
+
+    #[test]
+    fn a_loaded_table_finds_its_keys_and_refuses_a_repeat() {
+        for len in [1, FEW - 1, FEW, FEW + 1, 100] {
+            let load = |repeat: Option<usize>| {
+                let mut table = Unindexed::default();
+                for number in (0..len).chain(repeat) {
+                    table.push(number.to_string().as_bytes(), [number as u64]);
+                }
+                table.index()
+            };
+            let table = load(None).unwrap();
+            for number in 0..len {
+                let entry = table.find(Key::new(number.to_string().as_bytes()));
+                assert_eq!(table.words(entry.unwrap()), [number as u64]);
+                assert!(load(Some(number)).is_none(), "{number} of {len}");
+            }
         }
     }
 }

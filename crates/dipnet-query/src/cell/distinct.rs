@@ -88,12 +88,18 @@ impl Distinct {
     }
 
     pub(super) fn merge(&mut self, other: &Self, plan: &Plan) -> Result<()> {
-        let records = self.records.saturating_add(other.records);
-        other
-            .keys
-            .entries()
-            .for_each(|entry| self.add(Key::new(other.keys.key(entry))));
-        self.records = records;
+        self.records = self.records.saturating_add(other.records);
+        let keys = &other.keys;
+        match &mut self.sketch {
+            Some(sketch) => {
+                (sketch.registers).update_batch(keys.entries().map(|entry| keys.key(entry)));
+            }
+            None => self.keys.absorb(keys, |ours, key, []| {
+                if ours.find(key).is_none() {
+                    ours.insert(key, []);
+                }
+            }),
+        }
         if let Some(theirs) = &other.sketch {
             let ours = self.sketch_at(theirs.registers.precision(), plan)?;
             let mut registers = theirs.registers.clone();

@@ -75,13 +75,26 @@ impl Quantiles {
         self.has_rounded = self.shift == 0 && (self.has_rounded || !number.fits_a_float());
 
         let bucket = bucket_of(value, self.shift);
-        match self.buckets.binary_search_by_key(&bucket, |entry| entry.0) {
+        match self.search(bucket) {
             Ok(index) => self.buckets[index].1 = self.buckets[index].1.saturating_add(weight),
             Err(index) => {
                 grow(&mut self.buckets, 1);
                 self.buckets.insert(index, (bucket, weight));
                 self.keep_within_limit();
             }
+        }
+    }
+
+    /// Where `bucket` is, or would go. Most values fall among neighbours that are all in use, where
+    /// the distance from the middle one gives the place at once.
+    #[inline]
+    fn search(&self, bucket: i64) -> Result<usize, usize> {
+        let middle = self.buckets.len() / 2;
+        let distance = |&(there, _): &(i64, u64)| bucket.wrapping_sub(there) as usize;
+        let guess = middle.wrapping_add(self.buckets.get(middle).map_or(0, distance));
+        match self.buckets.get(guess) {
+            Some(&(there, _)) if there == bucket => Ok(guess),
+            _ => self.buckets.binary_search_by_key(&bucket, |entry| entry.0),
         }
     }
 

@@ -85,24 +85,18 @@ impl Top {
                 true
             });
         }
-        for theirs in other.counts.entries() {
-            let (key, [seen, slack]) = (
-                Key::new(other.counts.key(theirs)),
-                other.counts.words(theirs),
-            );
-            let ours = self
-                .counts
-                .find(key)
-                .unwrap_or_else(|| self.counts.insert(key, [0, self.floor]));
-            let [our_seen, our_slack] = self.counts.words(ours);
-            self.counts.set_words(
-                ours,
-                [
+        self.counts
+            .absorb(&other.counts, |counts, key, [seen, slack]| {
+                let ours = counts
+                    .find(key)
+                    .unwrap_or_else(|| counts.insert(key, [0, self.floor]));
+                let [our_seen, our_slack] = counts.words(ours);
+                let sums = [
                     our_seen.saturating_add(seen),
                     our_slack.saturating_add(slack),
-                ],
-            );
-        }
+                ];
+                counts.set_words(ours, sums);
+            });
         self.floor = self.floor.saturating_add(other.floor);
         self.total = self.total.saturating_add(other.total);
     }

@@ -9,9 +9,9 @@ use dipnet::Persist;
 use dipnet::internal::{check, error, persist};
 
 use crate::Number;
-use crate::key::{Key, push_varint, take_varint};
+use crate::key::{push_varint, take_varint};
 use crate::number::{Decimal, Repr};
-use crate::table::KeyTable;
+use crate::table::{KeyTable, Unindexed};
 
 /// What reading saved bytes gives.
 pub(crate) type Loaded<T> = Result<T, dipnet::Error>;
@@ -234,20 +234,24 @@ impl Saved for Number {
 }
 
 impl<const WORDS: usize> KeyTable<WORDS> {
-    /// Reads a key, which must be new, and adds it.
-    pub(crate) fn read_entry(
-        &mut self,
+    /// Reads a count, and that many different keys. `rest` reads what follows each, and returns
+    /// its words.
+    pub(crate) fn read_with(
         input: &mut Reader<'_>,
-        words: impl FnOnce(&mut Reader<'_>) -> Loaded<[u64; WORDS]>,
-    ) -> Loaded<()> {
-        let key = Key::new(input.bytes()?);
-        check::intact(
-            key.bytes.len() < 1 << 31 && (self.bytes() as u64) < 13 << 30,
-            "a table is too large",
-        )?;
-        check::intact(self.find(key).is_none(), "a key occurs twice")?;
-        self.insert(key, words(input)?);
-        Ok(())
+        mut rest: impl FnMut(&mut Reader<'_>) -> Loaded<[u64; WORDS]>,
+    ) -> Loaded<Self> {
+        let mut table = Unindexed::default();
+        for _ in 0..input.get::<u64>()? {
+            let key = input.bytes()?;
+            check::intact(
+                key.len() < 1 << 31 && (table.bytes() as u64) < 13 << 30,
+                "a table is too large",
+            )?;
+            table.push(key, rest(input)?);
+        }
+        table
+            .index()
+            .ok_or_else(|| error::damaged("a key occurs twice"))
     }
 }
 
@@ -261,16 +265,12 @@ impl<const WORDS: usize> Saved for KeyTable<WORDS> {
     }
 
     fn read(input: &mut Reader<'_>) -> Loaded<Self> {
-        let mut table = Self::default();
-        for _ in 0..input.get::<u64>()? {
-            table.read_entry(input, |input| {
-                let mut words = [0; WORDS];
-                for word in &mut words {
-                    *word = input.get()?;
-                }
-                Ok(words)
-            })?;
-        }
-        Ok(table)
+        Self::read_with(input, |input| {
+            let mut words = [0; WORDS];
+            for word in &mut words {
+                *word = input.get()?;
+            }
+            Ok(words)
+        })
     }
 }

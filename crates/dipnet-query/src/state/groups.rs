@@ -311,25 +311,17 @@ impl Groups {
             ..Self::new(plan)
         };
         let (steps, has_evicted) = (plan.steps(), groups.evicted.mass > 0.0);
-        for _ in 0..input.get::<u64>()? {
+        groups.keys = KeyTable::read_with(input, |input| {
             let first = groups.cells.len() as u64;
-            groups.keys.read_entry(input, |input| {
-                Ok([
-                    first,
-                    if has_evicted {
-                        input.magnitude()?.to_bits()
-                    } else {
-                        0
-                    },
-                ])
-            })?;
+            let lost = if has_evicted { input.magnitude()? } else { 0.0 };
             grow(&mut groups.cells, groups.width);
             for kind in steps.kinds() {
                 let cell = Cell::read(input, kind, plan)?;
                 groups.owned_bytes += cell.bytes();
                 groups.cells.push(cell);
             }
-        }
+            Ok([first, lost.to_bits()])
+        })?;
         let is_lone = groups.len() == 1 && groups.iter().all(|group| group.key.is_empty());
         check::intact(
             is_lone || !steps.groups.is_empty(),
