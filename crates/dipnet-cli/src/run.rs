@@ -212,7 +212,7 @@ impl Consumer for Run<'_> {
 
     fn pause(&mut self, is_idle: bool) -> Result<()> {
         if is_idle && self.job.plan.clock() == Some(&Clock::Arrival) {
-            self.executor.advance(now(), &mut self.output)?;
+            self.executor.advance_to(now(), &mut self.output)?;
         }
         if let Some(peers) = &mut self.peers {
             peers.keep_up(slice::from_mut(&mut self.executor), &mut self.output)?;

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
 use dipnet::prelude::Persist;
-use dipnet_query::Executor;
+use dipnet_query::{Checkpoint, Executor};
 use siphasher::sip128::SipHasher13;
 use tempfile::NamedTempFile;
 
@@ -200,9 +200,16 @@ pub(crate) fn decode(bytes: &[u8], secret: Option<Secret>) -> Result<Executor> {
     })
 }
 
+pub(crate) fn decode_checkpoint(bytes: &[u8], secret: Option<Secret>) -> Result<Checkpoint> {
+    Ok(match secret {
+        Some(secret) => Checkpoint::from_bytes_with_secret(bytes, secret)?,
+        None => Checkpoint::from_bytes(bytes)?,
+    })
+}
+
 pub(crate) fn load(input: &Input, secret: Option<Secret>) -> Result<Executor> {
     let bytes = read(input)?;
-    if dipnet_query::Checkpoint::is_checkpoint(&bytes) {
+    if Checkpoint::is_checkpoint(&bytes) {
         bail!("{input} is a checkpoint, which only `show` and `query --checkpoint` read");
     }
     decode(&bytes, secret).with_context(|| input.to_string())

@@ -68,6 +68,10 @@ pub trait UpdateWeighted<T: ?Sized>: Update<T> {
 /// # Ok::<(), dipnet::Error>(())
 /// ```
 pub trait Merge {
+    /// Whether parts merge by the times of their items, so that each needs `update_at`.
+    #[doc(hidden)]
+    const MERGES_BY_TIME: bool = false;
+
     /// Makes `self` a summary of both streams.
     ///
     /// # Errors

@@ -36,7 +36,7 @@
 //! | read large inputs without copying, on many threads | [`Batch`], [`Executor::push`] |
 //! | combine the results of several inputs | [`Executor::merge`] |
 //! | save a result, or stop a run and go on later | [`Persist`](dipnet::Persist), [`Checkpoint`] |
-//! | compare two results | [`Trend`] |
+//! | compare two results | [`Trends`] |
 //!
 //! The dialect is described in `docs/queries.md`, in dipnet's repository.
 
@@ -75,7 +75,7 @@ pub use record::Record;
 pub use report::Ask;
 pub use saved::Checkpoint;
 pub use time::Time;
-pub use trend::{Rank, Trend};
+pub use trend::{TrendOrder, Trends};
 pub use value::{Column, Measure, Role, Sink, Value};
 
 /// Plumbing for the command and the cluster runner. It is outside the compatibility promise.

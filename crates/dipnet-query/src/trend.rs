@@ -7,10 +7,10 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::report::parts;
 use crate::{Column, Executor, Measure, Notice, NoticeKind, Number, Plan, Role, Sink, Value, rank};
 
-/// How a [`Trend`] measures a key's move, as its example shows.
+/// How [`Trends`] measure a key's move, as their example shows.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
-pub enum Rank {
+pub enum TrendOrder {
     /// By how surprising the change in its share is, as [`trend_score`] has it.
     Volume,
     /// By the difference of its counts.
@@ -20,7 +20,7 @@ pub enum Rank {
 /// The keys of two results of [`Question::Top`](crate::Question::Top), largest move first.
 ///
 /// ```
-/// use dipnet_query::{Executor, Options, Plan, Question, Rank, Record, Trend};
+/// use dipnet_query::{Executor, Options, Plan, Question, TrendOrder, Record, Trends};
 ///
 /// let plan = Plan::new(Question::Top, &Options::new())?;
 /// let (mut before, mut rows) = (Executor::new(&plan)?, Vec::new());
@@ -28,18 +28,18 @@ pub enum Rank {
 /// before.feed(["tea", "tea", "tea", "jam"].map(|key| Record::new().text(key)), &mut rows)?;
 /// after.feed(["tea", "jam", "jam"].map(|key| Record::new().text(key)), &mut rows)?;
 ///
-/// Trend::new(&before, &after, Rank::Delta)?.rows(1, &mut rows)?;
+/// Trends::new(&before, &after, TrendOrder::Delta)?.rows(1, &mut rows)?;
 /// assert_eq!(Vec::from_iter(rows[0].iter().map(ToString::to_string)), ["3", "1", "-2", "tea"]);
 /// # Ok::<(), dipnet_query::Error>(())
 /// ```
 ///
 /// Where counts have bounds, a key ranks by the least move that they allow, so that an error of
-/// the summary never looks like a trend. Ties rank by key.
+/// the summary never looks like a trend. Ties rank by the difference of the counts, and then by key.
 #[derive(Debug)]
-pub struct Trend<'a> {
+pub struct Trends<'a> {
     runs: [&'a Executor; 2],
     tops: [&'a Top; 2],
-    rank: Rank,
+    order: TrendOrder,
     columns: Vec<Column>,
 }
 
@@ -49,9 +49,9 @@ struct Move<'a> {
     sizes: [u64; 2],
 }
 
-impl<'a> Trend<'a> {
+impl<'a> Trends<'a> {
     /// Compares two results, which must have no groups and no windows, and keys of one form.
-    pub fn new(before: &'a Executor, after: &'a Executor, rank: Rank) -> Result<Self> {
+    pub fn new(before: &'a Executor, after: &'a Executor, order: TrendOrder) -> Result<Self> {
         let mismatch = |why: &str| {
             Error::new(
                 ErrorKind::Mismatch,
@@ -100,7 +100,7 @@ impl<'a> Trend<'a> {
         Ok(Self {
             runs: [before, after],
             tops,
-            rank,
+            order,
             columns,
         })
     }
@@ -112,9 +112,9 @@ impl<'a> Trend<'a> {
 
     /// The size of a move, in a form that sorts.
     fn size(&self, before: u64, after: u64) -> (bool, u64) {
-        match self.rank {
-            Rank::Delta => (after > before, after.abs_diff(before)),
-            Rank::Volume => {
+        match self.order {
+            TrendOrder::Delta => (after > before, after.abs_diff(before)),
+            TrendOrder::Volume => {
                 let score = trend_score(before, after, self.tops[0].total(), self.tops[1].total());
                 (score > 0.0, score.abs().to_bits())
             }

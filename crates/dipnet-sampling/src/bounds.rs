@@ -74,6 +74,8 @@ pub(crate) fn matches_among(total: u64, sampled: usize, hits: usize) -> Estimate
     let lower = (of_total(low) as u64).clamp(hits, most);
     let upper = match total {
         u64::MAX => total,
+        // Above 2⁵³, the total may have been rounded down.
+        _ if high >= 1.0 => most,
         _ => (libm::ceil(of_total(high)) as u64).clamp(lower, most),
     };
     let confidence = Confidence::AtLeast(DEFAULT_CONFIDENCE);

@@ -192,6 +192,8 @@ impl SlidingDistinct {
 takes_hashed_items!(SlidingDistinct);
 
 impl Merge for SlidingDistinct {
+    const MERGES_BY_TIME: bool = true;
+
     fn merge(&mut self, other: &Self) -> Result<(), Error> {
         check::same("window", self.window(), other.window())?;
         check::same("capacity", self.capacity(), other.capacity())?;

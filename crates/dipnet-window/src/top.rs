@@ -153,6 +153,11 @@ impl<K> SlidingTop<K> {
         1.0 / self.panes.per_doubling() as f64
     }
 
+    /// The `panes` of [`with_shape`](Self::with_shape): 1/[`edge_error`](Self::edge_error).
+    pub fn panes(&self) -> usize {
+        self.panes.per_doubling()
+    }
+
     /// The number of counters that sets each pane's error bound.
     pub fn capacity(&self) -> usize {
         self.panes.empty().capacity()

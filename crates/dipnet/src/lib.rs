@@ -56,7 +56,7 @@
 //! | Feature | Default | Adds |
 //! |---|---|---|
 //! | `std` | yes | Run-time choice of vector instructions, and randomly keyed tables. Without it the crate is `no_std`, with `alloc` |
-//! | `parallel` | yes | The module `parallel`: any mergeable summary, built on several threads |
+//! | `parallel` | yes | The module `parallel`: mergeable summaries, built on several threads |
 //! | `matrix` | no | The module `matrix`: singular values of streamed matrices, and completeness of graphs |
 //! | `learn` | no | The module `learn`: online linear models and least squares |
 //!

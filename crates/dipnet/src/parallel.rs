@@ -1,4 +1,4 @@
-//! Builds any mergeable summary on several threads, with [rayon].
+//! Builds a mergeable summary on several threads, with [rayon].
 //!
 //! The input is cut into parts. Each part gets a summary of its own, and these are merged in the
 //! order of the input.
@@ -15,6 +15,9 @@
 //! The closure makes an empty summary, and is given the part's number. A summary that hashes its
 //! items ignores that, since all parts need the same seed. A sampler that draws random numbers
 //! must use it, as in `|part| Reservoir::new(100, seed.derive(part))`.
+//!
+//! Summaries with a clock, those of [`window`](crate::window), are refused: every part's clock
+//! would start at 0. Feed those by `update_at`, and merge them yourself.
 
 use alloc::vec::Vec;
 use core::{
@@ -22,6 +25,7 @@ use core::{
     sync::atomic::{AtomicU64, Ordering},
 };
 
+use dipnet_core::internal::error;
 use dipnet_hash::internal::BATCH;
 use rayon::iter::{IntoParallelIterator, ParallelIterator};
 
@@ -34,7 +38,8 @@ use crate::{Error, MemorySize, Merge, Update};
 ///
 /// # Errors
 ///
-/// The error of `new_part`, or of a merge if it makes summaries that do not go together.
+/// The error of `new_part`, or of a merge if it makes summaries that do not go together, or if
+/// they have a clock.
 pub fn summarise<T, S>(
     items: &[T],
     new_part: impl Fn(u64) -> Result<S, Error> + Sync,
@@ -43,6 +48,7 @@ where
     T: Sync,
     S: Update<T> + Merge + MemorySize + Send,
 {
+    refuse_clocks::<S>()?;
     let first = new_part(0)?;
     // Filling and merging a summary costs time in proportion to its size, which a part's updates
     // must outweigh. Nothing here may depend on the number of threads.
@@ -102,6 +108,7 @@ where
     T: Send,
     S: Update<T> + Merge + Send,
 {
+    refuse_clocks::<S>()?;
     let parts = AtomicU64::new(0);
     let next_part = || new_part(parts.fetch_add(1, Ordering::Relaxed));
     let summary = items
@@ -122,6 +129,15 @@ where
         })
         .try_reduce_with(|left, right| merged(left, &right));
     summary.unwrap_or_else(next_part)
+}
+
+fn refuse_clocks<S: Merge>() -> Result<(), Error> {
+    if S::MERGES_BY_TIME {
+        return Err(error::incompatible(
+            "each part's clock would start at 0; feed the parts by `update_at`, and merge them",
+        ));
+    }
+    Ok(())
 }
 
 fn flush<T, S: Update<T>>(summary: &mut Result<S, Error>, waiting: &mut Vec<T>) {

@@ -90,7 +90,7 @@ impl Show {
         let mut quotes_input = false;
         let mut open = || {
             let mut results = if Checkpoint::is_checkpoint(&bytes) {
-                let checkpoint = Checkpoint::decode(&bytes, secret)?;
+                let checkpoint = saved::decode_checkpoint(&bytes, secret)?;
                 quotes_input = standing::quotes_input(checkpoint.position());
                 checkpoint.into_executors()
             } else {

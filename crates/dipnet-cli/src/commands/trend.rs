@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
 use clap::{Args, ValueEnum};
-use dipnet_query::{Executor, Question, Rank};
+use dipnet_query::{Executor, Question, TrendOrder, Trends};
 
 use super::Outcome;
 use crate::args::{PlanArgs, StyleArgs};
@@ -57,10 +57,10 @@ impl Trend {
         }
         let (before, after) = (self.side(&self.before)?, self.side(&self.after)?);
         let rank = match self.rank {
-            Order::Volume => Rank::Volume,
-            Order::Delta => Rank::Delta,
+            Order::Volume => TrendOrder::Volume,
+            Order::Delta => TrendOrder::Delta,
         };
-        let trend = dipnet_query::Trend::new(&before, &after, rank)?;
+        let trend = Trends::new(&before, &after, rank)?;
         let mut printer = Printer::stdout(trend.columns(), self.style.style());
         trend.rows(self.limit, &mut printer)?;
         printer.finish().context("cannot write the output")?;

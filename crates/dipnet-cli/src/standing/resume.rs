@@ -3,13 +3,13 @@
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
-use dipnet_query::{Checkpoint, Executor, Plan};
+use dipnet_query::{Executor, Plan};
 
 use super::outlet::Outlet;
 use super::progress::{OutputMark, Prefix, Progress, StreamMark};
 use super::wiring::{Inlet, Wiring};
 use crate::input::{Block, BytesRead, Input, Next, Source, Wanted};
-use crate::saved::Secret;
+use crate::saved::{Secret, decode_checkpoint};
 
 pub(super) struct Resumed {
     pub(super) executors: Vec<Executor>,
@@ -25,11 +25,11 @@ pub(super) fn check(
     style: &str,
     outlets: &[Outlet],
 ) -> Result<Resumed> {
-    let mut checkpoint = Checkpoint::decode(bytes, secret)?;
+    let mut checkpoint = decode_checkpoint(bytes, secret)?;
     let mut progress = Progress::from_bytes(checkpoint.position())?;
     if let Some(earlier) = progress.before_unfinished {
         drop(checkpoint);
-        checkpoint = Checkpoint::decode(&earlier, secret)?;
+        checkpoint = decode_checkpoint(&earlier, secret)?;
         progress = Progress::from_bytes(checkpoint.position())?;
     }
     let executors = checkpoint.resume(&wiring.plans)?;

@@ -349,7 +349,7 @@ impl<'w> Session<'w> {
                 &mut self.outlets[self.outlet_of[query]],
             );
             let mut rows = outlet.rows_of(query);
-            executor.advance(now(), &mut rows)?;
+            executor.advance_to(now(), &mut rows)?;
             self.has_changed |= rows.has_any();
         }
         if let Some(peers) = &mut self.peers {

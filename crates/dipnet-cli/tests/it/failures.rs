@@ -140,8 +140,12 @@ fn saving_keeps_links_and_permissions() {
 
 #[test]
 fn a_closed_pipe_is_silent() {
-    let folder = Folder::with("in", numbers(0..200_000));
-    for line in ["uniq in", "top -n 200000 in", "sample --rate 100% in"] {
+    let folder = Folder::with("in", numbers(0..1_000_000));
+    for line in [
+        "uniq in",
+        "top -n 1000000 --memory 256M in",
+        "sample --rate 100% in",
+    ] {
         let mut child = folder.command(line).spawn().unwrap();
         child.stdout.take().unwrap().read_exact(&mut [0]).unwrap();
         Ran::new(line, child.wait_with_output().unwrap())

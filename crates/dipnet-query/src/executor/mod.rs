@@ -223,7 +223,7 @@ impl Executor {
     }
 
     /// Lets time pass while no record arrives, as if one with the time `now` had.
-    pub fn advance(&mut self, now: Time, sink: &mut dyn Sink) -> Result<()> {
+    pub fn advance_to(&mut self, now: Time, sink: &mut dyn Sink) -> Result<()> {
         match self.reporting(sink) {
             (State::Windows(windows), mut reporter) => windows.advance(now.0, &mut reporter),
             (State::Last(last), reporter) if reporter.plan.clock().is_some() => {
@@ -316,6 +316,11 @@ impl Executor {
     /// Exact answers merge to those of one pass, but for the rounding of a variance, and bounds
     /// merge to true bounds. The plans may differ in memory, lateness and how much they show, and
     /// this one's apply.
+    ///
+    /// Only open windows merge. One that either side has already closed and given to its sink is
+    /// no longer in that side's state, so the merged row for it covers the other's records alone.
+    /// To merge whole windows, give both plans a [lateness](crate::Options::lateness) that keeps
+    /// them open.
     ///
     /// Samples merge to a sample of both. Where two inputs have the same record at the same
     /// position, its copies are drawn together more often than chance would have it.

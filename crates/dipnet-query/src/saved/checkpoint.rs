@@ -65,7 +65,7 @@ fn without_reserving<'de, T: Deserialize<'de>, D: Deserializer<'de>>(
 /// run.feed([Record::new(), Record::new()], &mut rows)?;
 /// let bytes = Checkpoint::encode(&[&run], b"line 2");
 ///
-/// let checkpoint = Checkpoint::decode(&bytes, None)?;
+/// let checkpoint = Checkpoint::from_bytes(&bytes)?;
 /// assert_eq!(checkpoint.position(), b"line 2");
 /// let mut run = checkpoint.resume(&plans)?.remove(0);
 /// run.feed([Record::new()], &mut rows)?;
@@ -100,8 +100,17 @@ impl Checkpoint {
         Envelope::parse(bytes).is_ok_and(|envelope| envelope.kind == KIND.id)
     }
 
-    /// Opens a checkpoint. If its plans had a secret seed, it needs that `secret`.
-    pub fn decode(bytes: &[u8], secret: Option<[u8; 16]>) -> Result<Self> {
+    /// Opens a checkpoint of plans with a public seed.
+    pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
+        Self::open(bytes, None)
+    }
+
+    /// Opens a checkpoint of plans whose seed came from `secret`.
+    pub fn from_bytes_with_secret(bytes: &[u8], secret: [u8; 16]) -> Result<Self> {
+        Self::open(bytes, Some(secret))
+    }
+
+    fn open(bytes: &[u8], secret: Option<[u8; 16]>) -> Result<Self> {
         let open = || {
             let wire: Wire<'_> = envelope::open(KIND, bytes)?;
             let executors = wire

@@ -14,9 +14,8 @@ use crate::{cases, exercise};
 #[test]
 fn every_flipped_byte_and_every_cut_is_refused() {
     let (run, _) = fed(&plan(Question::Top, &keyed()), &cases::stream(20, 1));
-    let opens = |bytes: &[u8]| {
-        Executor::from_bytes(bytes).is_ok() || Checkpoint::decode(bytes, None).is_ok()
-    };
+    let opens =
+        |bytes: &[u8]| Executor::from_bytes(bytes).is_ok() || Checkpoint::from_bytes(bytes).is_ok();
     for bytes in [run.to_bytes(), Checkpoint::encode(&[&run], b"here")] {
         assert!(opens(&bytes));
         for place in 0..bytes.len() {
@@ -48,18 +47,14 @@ fn other_kinds_versions_and_secrets_are_named() {
         ..Envelope::parse(&checkpoint).unwrap()
     }
     .to_bytes();
+    assert_refused(Checkpoint::from_bytes(&newer), ErrorKind::Saved, "version");
     assert_refused(
-        Checkpoint::decode(&newer, None),
-        ErrorKind::Saved,
-        "version",
-    );
-    assert_refused(
-        Checkpoint::decode(&checkpoint, None),
+        Checkpoint::from_bytes(&checkpoint),
         ErrorKind::Saved,
         "secret",
     );
     assert_refused(
-        Checkpoint::decode(&result, None),
+        Checkpoint::from_bytes(&result),
         ErrorKind::Saved,
         "expected a saved checkpoint",
     );

@@ -4,7 +4,7 @@ use std::io;
 
 use dipnet::Persist;
 use dipnet_query::{
-    Ask, Checkpoint, Executor, Options, Plan, Rank, Record, Sink, Time, Trend, Value,
+    Ask, Checkpoint, Executor, Options, Plan, Record, Sink, Time, TrendOrder, Trends, Value,
 };
 use dipnet_testkit::measure_allocations;
 
@@ -72,7 +72,7 @@ fn answer_and_reopen(run: &Executor) {
 /// Errors are fine, but what gave none must reopen.
 pub(crate) fn executor(mut run: Executor) {
     answer_and_reopen(&run);
-    if let Ok(trend) = Trend::new(&run, &run, Rank::Volume) {
+    if let Ok(trend) = Trends::new(&run, &run, TrendOrder::Volume) {
         _ = trend.rows(3, &mut Printer);
     }
     let mut others = vec![run.clone()];
@@ -100,7 +100,7 @@ pub(crate) fn executor(mut run: Executor) {
 pub(crate) fn open(bytes: &[u8]) -> Option<Vec<Executor>> {
     let mut runs = None;
     let peak = measure_allocations(|| {
-        runs = match Checkpoint::decode(bytes, None) {
+        runs = match Checkpoint::from_bytes(bytes) {
             Ok(checkpoint) => Some(checkpoint.into_executors()),
             Err(_) => Executor::from_bytes(bytes).ok().map(|run| vec![run]),
         }

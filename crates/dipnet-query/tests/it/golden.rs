@@ -210,7 +210,7 @@ fn a_checkpoint_opens_answers_and_resumes() {
 
     let bytes = Checkpoint::encode(&Vec::from_iter(&runs), b"offset 700");
     let (bytes, answer) = golden("checkpoint", &bytes, &describe_all(&runs));
-    let open = || Checkpoint::decode(&bytes, Some([7; 16])).unwrap();
+    let open = || Checkpoint::from_bytes_with_secret(&bytes, [7; 16]).unwrap();
     assert_eq!(open().position(), b"offset 700");
     assert_eq!(describe_all(&open().into_executors()), answer);
     for (resumed, unbroken) in open().resume(&plans).unwrap().into_iter().zip(runs) {

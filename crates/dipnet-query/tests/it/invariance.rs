@@ -89,7 +89,7 @@ fn saving_and_resuming_equals_never_stopping() {
         let (mut run, mut rows) = (Executor::new(&plan).unwrap(), Rows::new());
         for (before, events) in pieces(&events, &[0, 1, 90, 700, 1300], seed) {
             let bytes = Checkpoint::encode(&[&run], &before.to_le_bytes());
-            let checkpoint = Checkpoint::decode(&bytes, None).unwrap();
+            let checkpoint = Checkpoint::from_bytes(&bytes).unwrap();
             assert_eq!(checkpoint.position(), before.to_le_bytes());
             run = checkpoint.resume(slice::from_ref(&plan)).unwrap().remove(0);
             push(&mut run, events, &mut rows).unwrap();
@@ -103,7 +103,7 @@ fn a_checkpoint_of_other_queries_is_refused() {
     let sql = "SELECT g, Avg(x) INTO a FROM s TIMESTAMP BY t WHERE x > 1 GROUP BY g, TumblingWindow(second, 9)";
     let bytes = Checkpoint::encode(&[&Executor::new(&query(sql)).unwrap()], b"");
     let resume = |sql: &str, options: &Options| {
-        Checkpoint::decode(&bytes, None)?.resume(&Plan::from_sql(sql, options)?)
+        Checkpoint::from_bytes(&bytes)?.resume(&Plan::from_sql(sql, options)?)
     };
     for (old, new, cause) in [
         ("Avg(x) INTO", "Max(x) INTO", "selection"),
@@ -136,7 +136,7 @@ fn a_run_goes_on_in_far_less_memory_than_it_holds() {
     let events = Vec::from_iter((0..6000).map(|key| Event::default().with("key", key)));
     for question in [Question::Uniq, Question::Top, Question::Distinct] {
         let (run, _) = fed(&plan(question.clone(), &keyed()), &events[..5000]);
-        let checkpoint = Checkpoint::decode(&Checkpoint::encode(&[&run], b""), None).unwrap();
+        let checkpoint = Checkpoint::from_bytes(&Checkpoint::encode(&[&run], b"")).unwrap();
         let smaller = plan(question, keyed().memory(SMALL));
         let mut run = checkpoint.resume(&[smaller]).unwrap().remove(0);
         push(&mut run, &events[5000..], &mut Discard).unwrap();

@@ -4,8 +4,8 @@ use std::collections::BTreeSet;
 
 use dipnet::{Persist, Seed};
 use dipnet_query::{
-    Ask, ErrorKind, Executor, Field, NoticeKind, Options, Plan, Question, Rank, Record, Sink,
-    Sketch, Trend, Value,
+    Ask, ErrorKind, Executor, Field, NoticeKind, Options, Plan, Question, Record, Sink, Sketch,
+    TrendOrder, Trends, Value,
 };
 use dipnet_testkit::{oracle, streams, verdict};
 
@@ -304,7 +304,7 @@ fn trends_rank_by_the_move_and_their_bounds_hold() {
         let [before, after] =
             events.map(|events| fed(&plan(Question::Top, keyed().memory(memory)), events).0);
         let mut rows = Rows::new();
-        Trend::new(&before, &after, rank)
+        Trends::new(&before, &after, rank)
             .unwrap()
             .rows(limit, &mut rows)
             .unwrap();
@@ -320,11 +320,11 @@ fn trends_rank_by_the_move_and_their_bounds_hold() {
     };
     let (before, after) = (repeated([100, 30, 0]), repeated([200, 2, 9]));
     assert_eq!(
-        lines(&moves(SMALL, [&before, &after], Rank::Delta, 9)),
+        lines(&moves(SMALL, [&before, &after], TrendOrder::Delta, 9)),
         ["100 200 100 a", "30 2 -28 b", "0 9 9 c"]
     );
     assert_eq!(
-        lines(&moves(SMALL, [&before, &after], Rank::Volume, 1)),
+        lines(&moves(SMALL, [&before, &after], TrendOrder::Volume, 1)),
         ["30 2 -28 b"]
     );
 
@@ -332,7 +332,7 @@ fn trends_rank_by_the_move_and_their_bounds_hold() {
     let (before, after) = events.split_at(10_000);
     let counts = [before, after]
         .map(|half| oracle::counts(half.iter().map(|event| event.get("key").unwrap())));
-    let rows = moves(SMALL, [before, after], Rank::Volume, usize::MAX);
+    let rows = moves(SMALL, [before, after], TrendOrder::Volume, usize::MAX);
     assert_eq!(
         BTreeSet::from_iter(rows[..2].iter().map(|row| row[3].to_string())),
         ["k102".into(), "k2".into()].into()

@@ -99,9 +99,9 @@ fn arrival_time_closes_windows_while_the_input_is_idle() {
         query("SELECT System.Timestamp, Count(*) FROM s GROUP BY TumblingWindow(second, 10)");
     assert_eq!(plan.clock(), Some(&Clock::Arrival));
     let (mut run, mut rows) = fed(&plan, &at([1, 2]));
-    run.advance(time_of(10_000), &mut rows).unwrap();
+    run.advance_to(time_of(10_000), &mut rows).unwrap();
     assert_eq!(rows.len(), 0);
-    run.advance(time_of(10_001), &mut rows).unwrap();
+    run.advance_to(time_of(10_001), &mut rows).unwrap();
     assert_eq!(lines(&rows), ["1970-01-01T00:00:10Z 2"]);
     // It was stamped before the clock moved on, and is not late for that.
     push(&mut run, &at([9]), &mut rows).unwrap();
@@ -120,7 +120,7 @@ fn an_idle_last_empties() {
     );
     let (mut run, mut rows) = fed(&last, &at([0, 5]));
     for (now, expected) in [(9_999, "2"), (10_000, "1"), (100_000, "0")] {
-        run.advance(time_of(now), &mut rows).unwrap();
+        run.advance_to(time_of(now), &mut rows).unwrap();
         assert_eq!(lines(&snapshot(&run)), [expected]);
     }
 }
@@ -193,4 +193,16 @@ fn kept_windows_are_reported_once_and_saved() {
         ["1", "2", "3", "1"]
     );
     assert_eq!(counts(&snapshot(&saved)), ["1", "2", "3", "1"]);
+}
+
+#[test]
+fn a_merge_lacks_the_windows_that_a_side_has_reported() {
+    let merged = |lateness| {
+        let plan = query_with(COUNTS, Options::new().lateness(seconds(lateness)));
+        let (mut here, reported) = fed(&plan, &at([1, 2, 16]));
+        here.merge(&fed(&plan, &at([3])).0).unwrap();
+        [counts(&reported), counts(&snapshot(&here))]
+    };
+    assert_eq!(merged(5), [vec!["2"], vec!["1", "1"]]);
+    assert_eq!(merged(3600), [vec![], vec!["3", "1"]]);
 }

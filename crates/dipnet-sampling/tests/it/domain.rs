@@ -94,3 +94,11 @@ proptest! {
         prop_assert_eq!(tracked.ignored() as usize, updates.iter().filter(|update| update.0 >= 20).count());
     }
 }
+
+#[test]
+fn bounds_hold_a_domain_that_floats_round_down() {
+    for domain in [(1 << 53) + 1, (1 << 60) + 1, u64::MAX - 1] {
+        let empty = sampler(domain, 100, Seed::DEFAULT);
+        assert_eq!(empty.count_where(|_, total| total == 0).upper(), domain);
+    }
+}

@@ -67,7 +67,7 @@ impl<S: Summary, T> Contract<S, T> {
 
     pub(super) fn check_damage(&self) {
         let bytes = self.full().to_bytes();
-        for at in places(bytes.len()) {
+        for at in 0..bytes.len() {
             assert_refused(S::from_bytes(&bytes[..at]), ErrorKind::Damaged, "summary");
             let mut flipped = bytes.clone();
             flipped[at] ^= 0xff;

@@ -173,6 +173,8 @@ impl Update<f64> for DecayedSum {
 extends_by_update!(DecayedSum, f64);
 
 impl Merge for DecayedSum {
+    const MERGES_BY_TIME: bool = true;
+
     fn merge(&mut self, other: &Self) -> Result<(), Error> {
         check::same("half_life", self.half_life(), other.half_life())?;
         let mut merged = self.clone();

@@ -6,8 +6,9 @@ use dipnet::{
     parallel::{summarise, summarise_iter},
     prelude::*,
     sampling::Reservoir,
+    window::{DecayedSum, SlidingDistinct},
 };
-use dipnet_testkit::{oracle, streams, verdict::fits_distribution};
+use dipnet_testkit::{assert_refused, oracle, streams, verdict::fits_distribution};
 use rayon::prelude::*;
 
 fn on_threads<R: Send>(threads: usize, work: impl FnOnce() -> R + Send) -> R {
@@ -99,4 +100,19 @@ fn parts_that_do_not_go_together_are_an_error() {
     assert_eq!(other_hashes.unwrap_err().kind(), ErrorKind::Incompatible);
     let no_width = summarise_iter(0..1000_u64, |_| CountMin::with_shape(0, 2, Seed::DEFAULT));
     assert_eq!(no_width.unwrap_err().kind(), ErrorKind::InvalidParameter);
+}
+
+#[test]
+fn summaries_with_a_clock_are_refused() {
+    let distinct = |_| SlidingDistinct::with_error(100, 0.02, Seed::DEFAULT);
+    let (keys, values) = ([1_u64, 2, 3], [1.0, 2.0, 3.0]);
+    let kind = ErrorKind::Incompatible;
+    assert_refused(summarise(&keys, distinct), kind, "update_at");
+    assert_refused(summarise_iter(keys, distinct), kind, "update_at");
+    assert_refused(summarise(&values, |_| DecayedSum::new(10)), kind, "clock");
+    assert_refused(
+        summarise_iter(values, |_| DecayedSum::new(10)),
+        kind,
+        "clock",
+    );
 }

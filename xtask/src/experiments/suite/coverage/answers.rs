@@ -147,7 +147,7 @@ pub(super) const ANSWERS: &[(&str, Answer)] = answers! { |s, seed|
     "SlidingDeviation deviation": some(s.fill_with(SlidingDeviation::with_error(WINDOW, 0.2)?, |key| key as f64).deviation())?, oracle::mean_and_deviation(&s.window_values()).1;
     "SlidingDistinct distinct": s.fill(SlidingDistinct::with_capacity(WINDOW, 128, seed)?).distinct(), s.window_counts.len() as u64;
     "SlidingMoments moment": s.fill(SlidingMoments::with_samples(WINDOW, 256, seed)?).moment(2.0)?, oracle::moment(&s.window_counts, 2);
-    "SlidingTop frequency": s.fill(SlidingTop::<u64>::with_shape(WINDOW, 64, 16)?).frequency(&KEY), s.window_counts[&KEY];
+    "SlidingTop frequency": s.fill(SlidingTop::<u64>::with_shape(WINDOW, 16, 8)?).frequency(&KEY), s.window_counts[&KEY];
     "DecayedCounts frequency": s.fill(DecayedCounts::new(200, 0.5)?).frequency(&KEY), decayed(s, 200.0);
     "FrequentDirections singular value": matrices::by_rows(&s.keys)?.singular_values()[0], matrices::fullest_column(&s.keys).sqrt();
     "FrequentDirections residual": matrices::by_rows(&s.keys)?.residual(1), LENGTH as f64 - matrices::fullest_column(&s.keys);
