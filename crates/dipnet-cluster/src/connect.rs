@@ -21,6 +21,9 @@ use crate::link::{Connection, Health};
 use crate::wire::{self, GREETING, Greeting};
 
 const RELEASE: &str = env!("CARGO_PKG_VERSION");
+/// Pauses start short, so that processes which are started together lose no time.
+const FIRST_PAUSE: Duration = Duration::from_micros(250);
+/// The longest that a caller waits to be noticed.
 const TICK: Duration = Duration::from_millis(5);
 const LONGEST_PAUSE: Duration = Duration::from_millis(200);
 /// How long a port in use is tried, in case an earlier run is just ending.
@@ -165,7 +168,8 @@ impl Meeting {
                 let greeter = self.greeter.clone();
                 _ = thread::Builder::new().spawn(move || greeter.answer(socket));
             }
-            if let Ok(news) = arrivals.recv_timeout(TICK) {
+            let pause = (self.greeter.started.elapsed() / 4).clamp(FIRST_PAUSE, TICK);
+            if let Ok(news) = arrivals.recv_timeout(pause) {
                 let heard = self.take(news).map_err(trouble)?;
                 missing.retain(|&peer| Some(peer) != heard);
             }
@@ -259,7 +263,7 @@ impl Greeter {
 
     /// Calls `peer` until it answers, or the meeting is over.
     fn dial(&self, peer: usize) {
-        let mut pause = TICK;
+        let mut pause = FIRST_PAUSE;
         loop {
             let excuse = match self.call(peer) {
                 Ok(news) => {
