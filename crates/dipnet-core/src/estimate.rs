@@ -51,7 +51,8 @@ impl<V: Copy + PartialOrd> Estimate<V> {
     }
 
     /// Whether [`value`](Self::value) is certainly the true value. An interval of one point that
-    /// holds only with some probability is not exact.
+    /// holds only with some probability is not exact. A ratio of two exact counts is, as the
+    /// nearest `f64`. Any other rounding widens the interval.
     pub fn is_exact(&self) -> bool {
         self.confidence == Confidence::Certain && self.lower == self.upper
     }

@@ -49,8 +49,8 @@ const POSITIONS: u16 = 0x0689;
 /// Each interval holds the truth with probability at least 99%, on any stream and with any number
 /// of samples. It allows for a frequent key that no sample has hit, so with too few samples it is
 /// wide and not wrong. The value is unbiased, except that one which is impossible moves to the
-/// nearest possible. While the stream is no longer than the sample, answers are exact up to
-/// rounding.
+/// nearest possible. While the stream is no longer than the sample, intervals are certain,
+/// and only as wide as rounding makes them.
 ///
 /// A moment p ≥ 1 over n different keys needs at most about 11·p·n^(1 − 1/p)/ε² samples for a
 /// relative error of ε, and far fewer on most streams. For the second moment a Count Sketch is

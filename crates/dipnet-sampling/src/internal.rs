@@ -30,7 +30,7 @@ use core::f64::consts::LOG2_E;
 
 use dipnet_core::{
     Confidence, Error, Estimate,
-    internal::{error, estimate, stats::DEFAULT_CONFIDENCE},
+    internal::{error, estimate, rounding::is_exact_power_sum, stats::DEFAULT_CONFIDENCE},
 };
 
 use crate::bounds;
@@ -65,7 +65,12 @@ pub fn moment(power: f64, total: Estimate<u64>, repeats: &[u64]) -> Result<Estim
         return Ok(estimate::within(lower, lower, upper, Confidence::Certain));
     }
     if is_complete(total, repeats) {
-        return Ok(estimate::exact(repeats.iter().copied().map(step).sum()));
+        let sum = repeats.iter().copied().map(step).sum();
+        return Ok(if is_exact_power_sum(power, sum) {
+            estimate::exact(sum)
+        } else {
+            rounded(sum, repeats.len(), sum)
+        });
     }
     let [low, mean, high] = mean_step(total, repeats, step);
     let ends = [least * low, most * high];
@@ -81,7 +86,7 @@ pub fn entropy(total: Estimate<u64>, repeats: &[u64]) -> Estimate<f64> {
     }
     let [low, mean, high] = mean_step(total, repeats, entropy_step);
     if is_complete(total, repeats) {
-        return estimate::exact((length - mean).max(0.0));
+        return rounded((length - mean).max(0.0), repeats.len(), length + LOG2_E);
     }
     likely(length - mean, [least - high, most - low], 0.0, most)
 }
@@ -92,6 +97,14 @@ fn lengths(total: Estimate<u64>) -> [f64; 3] {
 
 fn is_complete(total: Estimate<u64>, repeats: &[u64]) -> bool {
     repeats.len() as u64 >= total.upper()
+}
+
+/// A `value` whose only error is from rounding a sum of so many `steps`, of at most `magnitude`.
+fn rounded(value: f64, steps: usize, magnitude: f64) -> Estimate<f64> {
+    // One rounding for each addition, and the rest for computing a step.
+    let slack = (steps as f64 + 64.0) * f64::EPSILON * magnitude;
+    let lower = (value - slack).max(0.0);
+    estimate::within(value, lower, value + slack, Confidence::Certain)
 }
 
 fn likely(value: f64, ends: [f64; 2], floor: f64, ceiling: f64) -> Estimate<f64> {
@@ -111,7 +124,7 @@ fn power_step(power: f64, repeats: u64) -> f64 {
     }
     let count = repeats as f64;
     let whole = libm::pow(count, power);
-    if power == libm::floor(power) && whole < (1_u64 << f64::MANTISSA_DIGITS) as f64 {
+    if is_exact_power_sum(power, whole) {
         whole - libm::pow(count - 1.0, power)
     } else {
         // The difference would lose its digits.

@@ -2,7 +2,7 @@ use alloc::vec::Vec;
 
 use dipnet_core::{
     Confidence, Estimate,
-    internal::{envelope::Kind, estimate, stats::DEFAULT_CONFIDENCE},
+    internal::{envelope::Kind, estimate, rounding::add_to, stats::DEFAULT_CONFIDENCE},
 };
 
 use crate::{
@@ -37,7 +37,7 @@ const KIND: Kind = Kind {
 /// [`size`](Self::size) highest. Each stands for its own weight or the next priority, whichever is
 /// larger, which makes the sum over any subset unbiased. The sum of everything has a relative
 /// standard error of at most 1/√(size − 1), whatever the weights. A stream of at most `size` items
-/// is kept whole, and its sums are exact up to rounding.
+/// is kept whole, and its sums are certain, with an interval only as wide as rounding makes it.
 ///
 /// # Cost
 ///
@@ -72,21 +72,30 @@ impl<T> PrioritySampler<T> {
     pub fn sum_where(&self, mut matches: impl FnMut(&T) -> bool) -> Estimate<f64> {
         let threshold = self.threshold();
         let (mut heavy, mut light, mut light_items) = (0.0, 0.0, 0);
+        let mut rounding = 0.0;
         for entry in self.kept().filter(|entry| matches(&entry.item)) {
             if entry.weight >= threshold {
-                heavy += entry.weight;
+                rounding += add_to(&mut heavy, entry.weight);
             } else {
-                light += entry.weight;
+                rounding += add_to(&mut light, entry.weight);
                 light_items += 1;
             }
         }
-        let seen = heavy + light;
-        if threshold == 0.0 && seen.is_finite() {
-            return estimate::exact(seen);
-        }
+        let mut seen = heavy;
+        rounding += add_to(&mut seen, light);
         if !(seen + threshold).is_finite() {
             let lower = seen.min(f64::MAX);
             return estimate::within(lower, lower, f64::INFINITY, Confidence::Certain);
+        }
+        // Twice, because the ends are rounded too, and a step more if that is below their precision.
+        let (least, most) = if rounding == 0.0 {
+            (seen, seen)
+        } else {
+            let slack = 2.0 * rounding;
+            ((seen - slack).next_down(), (seen + slack).next_up())
+        };
+        if threshold == 0.0 {
+            return estimate::within(seen, least, most, Confidence::Certain);
         }
         // For a fixed threshold, each light item is kept on its own with probability
         // weight/threshold. The real one depends a little on the draws, hence "approximately".
@@ -94,8 +103,8 @@ impl<T> PrioritySampler<T> {
         let sum = |light_items: f64| heavy + light_items * threshold;
         estimate::within(
             sum(light_items as f64),
-            sum(low).max(seen).min(f64::MAX),
-            sum(high),
+            (sum(low) - (seen - least)).max(least).min(f64::MAX),
+            sum(high) + (most - seen),
             Confidence::Approximately(DEFAULT_CONFIDENCE),
         )
     }

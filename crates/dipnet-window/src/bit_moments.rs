@@ -2,7 +2,7 @@ use core::f64::consts::LOG2_E;
 
 use dipnet_core::{
     CashRegister, Confidence, Error, Estimate, MemorySize, Update, UpdateWeighted,
-    internal::{envelope::Kind, error, estimate, impl_persist},
+    internal::{envelope::Kind, error, estimate, impl_persist, rounding::is_exact_power_sum},
 };
 use serde::{Deserialize, Serialize};
 
@@ -43,7 +43,7 @@ const ROUNDING: f64 = 64.0 * f64::EPSILON;
 /// as closely as the other. For every k up to the window, each interval holds the truth. With
 /// ε = [`epsilon`](Self::epsilon), its ends are at most a factor 1 + ε apart for a frequency,
 /// (1 + ε)^p for the moment p, and (1 + ε)² for the entropy, however near 0 that is. When both
-/// counts are exact, so are the answers, up to rounding.
+/// counts are exact, intervals are only as wide as rounding makes them.
 ///
 /// # Cost
 ///
@@ -132,7 +132,7 @@ impl DgimMoments {
             present.fold(0.0, |sum, count| sum + libm::pow(count as f64, power))
         };
         let (lower, upper) = (moment(|count| count.lower), moment(|count| count.upper));
-        if upper.is_finite() && (power == 0.0 || are_exact(counts)) {
+        if is_exact_power_sum(power, upper) && (power == 0.0 || are_exact(counts)) {
             return Ok(estimate::exact(upper));
         }
         let [value, lower] = [moment(Interval::middle), lower].map(|end| end.min(f64::MAX));
@@ -208,8 +208,8 @@ fn are_exact(counts: [Interval; 2]) -> bool {
 /// lopsided ratios, or at the peak if that is between them.
 fn entropy([zeros, ones]: [Interval; 2]) -> Estimate<f64> {
     let value = entropy_of(zeros.middle(), ones.middle());
-    if are_exact([zeros, ones]) || zeros.upper == 0 || ones.upper == 0 {
-        return estimate::exact(value);
+    if zeros.upper == 0 || ones.upper == 0 {
+        return estimate::exact(0.0);
     }
     let one = entropy_of(zeros.lower, ones.upper);
     let other = entropy_of(zeros.upper, ones.lower);

@@ -50,7 +50,7 @@ const RANKS: u16 = 0x0890;
 ///
 /// For every k up to the window, each interval holds the truth with probability at least 99%, on
 /// any stream and with any number of samples. A range with fewer items than
-/// [`samples`](Self::samples) has answers that are exact up to rounding.
+/// [`samples`](Self::samples) has certain intervals, only as wide as rounding makes them.
 ///
 /// While each tick brings one item, answers are distributed as those of an [`Ams`] that saw only
 /// those ticks. Otherwise the number of items in range is known only within a share

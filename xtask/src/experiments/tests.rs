@@ -131,6 +131,16 @@ fn the_files_depend_on_the_seed_and_not_on_the_threads() {
 }
 
 #[test]
+fn every_promise_holds_on_a_few_keys() {
+    let uneven: String = (1..14).map(|key| format!("{key}\n").repeat(key)).collect();
+    for lines in ["a", "a\na\na", "a\nb\nc", &uneven] {
+        let keys = Keys::parse("few".into(), lines.as_bytes()).unwrap();
+        let out = tempfile::tempdir().unwrap();
+        run_all(&choose(&[], true).unwrap(), &QUICK, &keys, out.path()).unwrap();
+    }
+}
+
+#[test]
 fn keys_from_the_user_stay_text() {
     let lines = b"<script>alert(1)</script>\n=1+1\n\"a\",b\n\x1b[2J&amp;\n\xff]]>\n";
     let keys = Keys::parse("<b>.txt".into(), lines).unwrap();

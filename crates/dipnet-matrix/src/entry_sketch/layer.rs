@@ -1,5 +1,6 @@
 //! One independent copy of the sketch: the square S·A·Tᵀ, and then a strip for ‖A‖²_F.
 
+use dipnet_core::internal::rounding::add_to;
 use dipnet_hash::{
     FourWiseSign,
     internal::{BATCH, Backend, Random, RowHash, cube, cubes, prefetch, sign},
@@ -84,15 +85,6 @@ impl Sum {
     pub(super) fn add(&mut self, change: f64) {
         self.rounding += add_to(&mut self.value, change);
     }
-}
-
-/// Adds `change` to `cell`, and returns exactly how much was rounded away (Knuth's two-sum).
-#[inline(always)]
-fn add_to(cell: &mut f64, change: f64) -> f64 {
-    let old = *cell;
-    *cell = old + change;
-    let taken = *cell - old;
-    ((old - (*cell - taken)) + (change - taken)).abs()
 }
 
 /// A layer's hash functions, for the three keys of an entry. Its cells are kept apart from it.

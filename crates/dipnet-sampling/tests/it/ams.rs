@@ -54,8 +54,12 @@ fn a_stream_that_fits_is_answered_exactly() {
     let ams = fed(15, Seed::DEFAULT, Z.chars());
     let moments = [0.0, 1.0, 2.0, 3.0].map(|power| ams.moment(power).unwrap().to_string());
     assert_eq!(moments, ["4", "15", "59", "243"]);
-    assert_eq!(format!("{:.6}", ams.entropy()), "1.965596");
-    assert!(!fed(14, Seed::DEFAULT, Z.chars()).entropy().is_exact());
+    assert_eq!(
+        format!("{:.6}", ams.entropy()),
+        "1.965596 in [1.965596, 1.965596]"
+    );
+    let sampled = fed(14, Seed::DEFAULT, Z.chars()).entropy();
+    assert!(sampled.upper() - sampled.lower() > 0.1);
 
     let empty = fed(15, Seed::DEFAULT, "".chars());
     assert_eq!(empty.moment(0.0).unwrap().to_string(), "0");
@@ -267,7 +271,9 @@ proptest! {
     #[test]
     fn a_complete_sample_equals_the_oracle(stream in vec(0..8_u64, 0..80), power in 0.0..20.0_f64) {
         let (ams, truth) = (fed(80, Seed::DEFAULT, &stream), exact_moment(&stream, power));
-        prop_assert!((ams.moment(power).unwrap().value() - truth).abs() <= 1e-12 * truth);
-        prop_assert!((ams.entropy().value() - oracle::entropy(&oracle::counts(&stream))).abs() < 1e-12);
+        let (moment, entropy) = (ams.moment(power).unwrap(), ams.entropy());
+        prop_assert!(moment.contains(truth) && moment.upper() - moment.lower() <= 1e-12 * truth);
+        prop_assert!(entropy.contains(oracle::entropy(&oracle::counts(&stream))));
+        prop_assert!(entropy.upper() - entropy.lower() < 1e-12);
     }
 }

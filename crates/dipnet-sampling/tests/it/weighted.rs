@@ -164,6 +164,18 @@ fn subset_sums_are_unbiased_covered_and_narrow() {
 }
 
 #[test]
+fn a_sum_that_rounds_still_holds_the_truth() {
+    // Each 1 is lost beside 2^53, and each 3 counts as 4.
+    let large = 2_f64.powi(53);
+    for small in [1.0, 3.0] {
+        let weights: Vec<f64> = [large].into_iter().chain([small; 100]).collect();
+        let sum = priority::fed(101, Seed::DEFAULT, &weights).sum_where(|_| true);
+        assert!(sum.contains(large + 100.0 * small), "{sum}");
+        assert!(sum.upper() - sum.lower() < 500.0, "{sum}");
+    }
+}
+
+#[test]
 fn a_sum_is_exact_while_all_is_kept_and_open_past_the_range_of_floats() {
     let sum = |size, weights| priority::fed(size, Seed::DEFAULT, weights).sum_where(|_| true);
     assert_eq!(sum(3, &[1.0, 2.0, 4.0]).to_string(), "7");

@@ -1,5 +1,5 @@
 use dipnet_testkit::{Contract, assert_refused, oracle, seeded, streams, verdict};
-use dipnet_window::{DgimMoments, ErrorKind, Estimate, SlidingMoments, prelude::*};
+use dipnet_window::{DgimMoments, ErrorKind, SlidingMoments, prelude::*};
 use proptest::prelude::*;
 
 use crate::script::{History, assert_reopens, assert_within, play, script, suffixes};
@@ -8,12 +8,6 @@ const Z: &str = "abcbdacdabdcaab";
 
 fn sampled(window: u64, samples: usize, seed: u64) -> SlidingMoments {
     SlidingMoments::with_samples(window, samples, Seed::new(seed)).unwrap()
-}
-
-/// An exact answer may differ from the oracle's in its last places.
-fn holds(found: Estimate<f64>, truth: f64) -> bool {
-    found.contains(truth)
-        || (found.is_exact() && (found.value() - truth).abs() <= 1e-12 * truth.max(1.0))
 }
 
 #[test]
@@ -130,8 +124,8 @@ proptest! {
             let last = suffixes(window)[serial % 5];
             let truths = oracle::counts(history.last(last));
             let moment = sketch.moment_last(2.0, last).unwrap();
-            prop_assert!(holds(moment, oracle::moment(&truths, 2)));
-            prop_assert!(holds(sketch.entropy_last(last).unwrap(), oracle::entropy(&truths)));
+            prop_assert!(moment.contains(oracle::moment(&truths, 2)));
+            prop_assert!(sketch.entropy_last(last).unwrap().contains(oracle::entropy(&truths)));
             prop_assert!(moment.is_exact() || history.last(last).count() >= samples);
         }
         assert_reopens(&sketch);
@@ -158,7 +152,7 @@ proptest! {
                 });
                 let entropy = (bits.entropy_last(last).unwrap(), oracle::entropy(&truths), 2);
                 for (found, truth, power) in moments.into_iter().chain([entropy]) {
-                    prop_assert!(holds(found, truth), "{} misses {}", found, truth);
+                    prop_assert!(found.contains(truth), "{} misses {}", found, truth);
                     prop_assert!(found.upper() <= found.lower() * factor.powi(power));
                 }
             }
