@@ -7,7 +7,10 @@ use dipnet_core::{
 };
 use dipnet_hash::{
     Fingerprinter, Item, Seed,
-    internal::{Backend, Random, SavedSeed, check_same_seed, for_each_batch},
+    internal::{
+        Backend, Random, SavedSeed, check_same_seed, for_each_batch, has_chosen_bits,
+        set_chosen_bits,
+    },
 };
 use serde::{Deserialize, Serialize};
 
@@ -163,7 +166,11 @@ impl BlockedBloom {
     pub fn insert<T: Item + ?Sized>(&mut self, item: &T) -> bool {
         let fingerprint = self.hasher.fingerprint(item);
         match self.hashes {
-            8 => blocks::insert(self.layout::<1>(), &mut self.array, fingerprint),
+            8 => {
+                let (layout, lines) = (self.layout::<1>(), self.array.chunks_mut());
+                let index = layout.index(fingerprint, lines.len());
+                !set_chosen_bits(&mut lines[index], fingerprint)
+            }
             _ => self.insert_out_of_line(fingerprint),
         }
     }
@@ -184,7 +191,11 @@ impl BlockedBloom {
     pub fn contains<T: Item + ?Sized>(&self, item: &T) -> bool {
         let fingerprint = self.hasher.fingerprint(item);
         match self.hashes {
-            8 => blocks::contains(self.layout::<1>(), &self.array, fingerprint),
+            8 => {
+                let lines = self.array.chunks();
+                let index = self.layout::<1>().index(fingerprint, lines.len());
+                has_chosen_bits(&lines[index], fingerprint)
+            }
             _ => self.contains_out_of_line(fingerprint),
         }
     }

@@ -19,6 +19,12 @@ pub(crate) trait Layout<const N: usize>: Copy {
     /// The word whose high bits pick the block of `hash`.
     fn selector(self, hash: u64) -> u64;
 
+    /// The block of `hash`, among so many `blocks`.
+    #[inline(always)]
+    fn index(self, hash: u64, blocks: usize) -> usize {
+        scale(self.selector(hash), blocks as u64) as usize
+    }
+
     fn set(self, block: &mut [u8; N], hash: u64);
 
     fn has(self, block: &[u8; N], hash: u64) -> bool;
@@ -32,7 +38,7 @@ pub(crate) fn insert<const N: usize>(
     hash: u64,
 ) -> bool {
     let blocks = array.chunks_mut();
-    let block = &mut blocks[scale(layout.selector(hash), blocks.len() as u64) as usize];
+    let block = &mut blocks[layout.index(hash, blocks.len())];
     Backend::current().run(
         #[inline(always)]
         move || {
@@ -50,7 +56,7 @@ pub(crate) fn contains<const N: usize>(
     hash: u64,
 ) -> bool {
     let blocks = array.chunks();
-    let block = &blocks[scale(layout.selector(hash), blocks.len() as u64) as usize];
+    let block = &blocks[layout.index(hash, blocks.len())];
     Backend::current().run(
         #[inline(always)]
         move || layout.has(block, hash),

@@ -13,7 +13,10 @@ pub use saved_seed::{SavedSeed, check_same_seed};
 
 pub use crate::{
     families::{MAX_WIDTH, RowHash},
-    kernel::{Backend, cube, cubes, have_trailing_zeros, look_up_by_top_bits, prefetch},
+    kernel::{
+        Backend, cube, cubes, has_chosen_bits, have_trailing_zeros, look_up_by_top_bits, prefetch,
+        set_chosen_bits,
+    },
 };
 
 /// Signs as the rows of a sketch use them.
