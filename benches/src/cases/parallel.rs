@@ -1,6 +1,10 @@
 //! Two threads beside one pass on one thread. These need two idle cores.
 
-use dipnet::{Error, counters::SpaceSaving, linear::CountMin, parallel, prelude::*};
+use std::thread;
+
+use dipnet::{
+    Error, counters::SpaceSaving, internal::Backend, linear::CountMin, parallel, prelude::*,
+};
 use rayon::ThreadPoolBuilder;
 
 use crate::{Case, Clock, Race, workloads};
@@ -30,7 +34,16 @@ where
             .cycle()
             .take(ITEMS)
             .collect();
-        let pool = ThreadPoolBuilder::new().num_threads(2).build().unwrap();
+        // `--backend` reaches only the thread that sets the race up.
+        let backend = Backend::current();
+        let pool = ThreadPoolBuilder::new()
+            .num_threads(2)
+            .spawn_handler(|worker| {
+                thread::Builder::new()
+                    .spawn(move || backend.force(|| worker.run()))
+                    .map(drop)
+            });
+        let pool = pool.build().unwrap();
         let race = Race::new(ITEMS)
             .ours(keys.clone(), move |keys| {
                 pool.install(|| parallel::summarise(keys, |_| empty()).unwrap())
