@@ -92,7 +92,8 @@ fn a_write_that_fails_leaves_the_old_file_whole() {
     let script = "ulimit -f 8 && exec \"$0\" top -n 1 --save old in";
     let mut shell = std::process::Command::new("sh");
     shell
-        .args(["-c", script, env!("CARGO_BIN_EXE_dipnet")])
+        .args(["-c", script])
+        .arg(crate::harness::binary())
         .current_dir(folder.path(""));
     assert_eq!(
         Ran::new(script, shell.output().unwrap())

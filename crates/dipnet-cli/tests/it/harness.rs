@@ -1,17 +1,22 @@
 //! Runs `dipnet` in a scratch folder.
 
-use std::fs;
 use std::io::{BufRead, BufReader, Write};
 use std::path::PathBuf;
 use std::process::{Child, ChildStdin, Command, Output, Stdio};
 use std::sync::mpsc::{self, Receiver};
 use std::thread;
 use std::time::Duration;
+use std::{env, fs};
 
 use tempfile::TempDir;
 
 /// Long enough for the busiest machine. A test that passes never waits this long.
 pub(crate) const PATIENCE: Duration = Duration::from_secs(60);
+
+/// The command under test: the one built with the tests, unless `DIPNET_BINARY` names another.
+pub(crate) fn binary() -> PathBuf {
+    env::var_os("DIPNET_BINARY").map_or(env!("CARGO_BIN_EXE_dipnet").into(), PathBuf::from)
+}
 
 pub(crate) struct Folder(TempDir);
 
@@ -50,7 +55,7 @@ impl Folder {
 
     /// `line` is split on spaces, except between single quotes. Within those, `` ` `` is a quote.
     pub(crate) fn command(&self, line: &str) -> Command {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_dipnet"));
+        let mut command = Command::new(binary());
         for (index, part) in line.split('\'').enumerate() {
             match index % 2 {
                 0 => command.args(part.split_whitespace()),

@@ -12,7 +12,7 @@ use std::{env, fs};
 use dipnet_testkit::loopback::Port;
 use dipnet_testkit::public_data;
 
-use crate::harness::{Folder, Ran, gzip};
+use crate::harness::{Folder, Ran, binary, gzip};
 
 /// Stand-ins for what would never end or would leave this machine. The other tasks of `cargo` are what
 /// runs this test, or what `.ci/run` runs beside it.
@@ -92,10 +92,9 @@ fn furnished(root: &Path, log: &[u8], addresses: &[String]) -> Folder {
 }
 
 fn start(script: &str, folder: &Folder) -> Child {
-    let binary = Path::new(env!("CARGO_BIN_EXE_dipnet"));
     let path = format!(
         "{}:{}",
-        binary.parent().unwrap().display(),
+        binary().parent().unwrap().display(),
         env::var("PATH").unwrap()
     );
     let mut shell = Command::new("sh");

@@ -69,9 +69,13 @@ impl<S: Simd> Walk<'_, S> {
 
     #[inline(always)]
     fn eat(&mut self, byte: u8) -> bool {
-        let found = self.peek() == byte;
-        self.at += usize::from(found);
-        found
+        // Adding the comparison to `at` would be miscompiled in a release build, by Rust 1.89 and
+        // 1.95 at least (rust-lang/rust#158206).
+        if self.peek() != byte {
+            return false;
+        }
+        self.at += 1;
+        true
     }
 
     #[inline(always)]
