@@ -31,7 +31,11 @@ const PHI: f64 = 0.77351;
 const ERROR_FACTOR: f64 = 0.78;
 
 /// The items for each bitmap from which the paper's formula is within 0.02% of unbiased.
-const LARGE_LOAD: f64 = 32.0;
+const SMALL_LOAD: f64 = 32.0;
+
+/// The load by which the formula has wholly taken over. A sudden change would bias the counts near
+/// it, by passing on just the small-count estimates that came out high.
+const LARGE_LOAD: f64 = 256.0;
 
 /// How many different items have there been? Flajolet and Martin's bitmaps, also known as PCSA.
 ///
@@ -54,7 +58,8 @@ const LARGE_LOAD: f64 = 32.0;
 /// 99% of the time or more, if fingerprints behave as random.
 ///
 /// The formula is far too high for small counts. Under 32 items for each bitmap, the answer is
-/// instead the count that is expected to set as many bits as are set, whose error is less.
+/// instead the count that is expected to set as many bits as are set, whose error is less. From
+/// there to 256 items, it moves gradually to the formula.
 ///
 /// # Cost
 ///
@@ -120,10 +125,13 @@ impl FlajoletMartin {
             return estimate::exact(0);
         }
         let bitmaps = self.bitmaps() as f64;
-        let value = small_count(set_bits as f64, bitmaps).unwrap_or_else(|| {
-            let mean_position = sum_of(u64::trailing_ones) as f64 / bitmaps;
-            // The paper gives this bias.
-            bitmaps / PHI * libm::exp2(mean_position) / (1.0 + 0.31 / bitmaps)
+        let mean_position = sum_of(u64::trailing_ones) as f64 / bitmaps;
+        // The paper gives this bias.
+        let large = bitmaps / PHI * libm::exp2(mean_position) / (1.0 + 0.31 / bitmaps);
+        let value = small_count(set_bits as f64, bitmaps).map_or(large, |small| {
+            let progress =
+                libm::log(small / bitmaps / SMALL_LOAD) / libm::log(LARGE_LOAD / SMALL_LOAD);
+            small + progress.clamp(0.0, 1.0) * (large - small)
         });
         // The logarithm of the estimate is a mean of integers: near normal, and with half a step
         // added for continuity.
@@ -168,26 +176,33 @@ fn insert(bitmaps: &mut [u64], fingerprint: u64) {
     bitmaps[index as usize] |= lowest_bit(fingerprint);
 }
 
-/// The count that is expected to set `set_bits` bits, unless it is past [`LARGE_LOAD`].
+/// The count that is expected to set `set_bits` bits, less its bias, unless it is past [`LARGE_LOAD`].
 fn small_count(set_bits: f64, bitmaps: f64) -> Option<f64> {
     // An item misses a given bit at position r with probability e^−rate.
     let rates: [f64; 64] = core::array::from_fn(|position| {
         -libm::log1p(-libm::ldexp(0.5 / bitmaps, -(position as i32)))
     });
-    let expected_bits_and_slope = |count: f64| {
-        rates.iter().fold((0.0, 0.0), |(bits, slope), rate| {
-            let set = -libm::expm1(-rate * count);
-            (bits + bitmaps * set, slope + bitmaps * rate * (1.0 - set))
-        })
-    };
     // The expectation is concave and never above the count, so Newton's method climbs from below.
     let mut count = set_bits;
     while count < LARGE_LOAD * bitmaps {
-        let (bits, slope) = expected_bits_and_slope(count);
+        // The expected bits, their first two derivatives, and their variance were they independent.
+        let [mut bits, mut slope, mut curvature, mut scatter] = [0.0; 4];
+        for rate in rates {
+            let set = -libm::expm1(-rate * count);
+            let unset_bits = bitmaps * (1.0 - set);
+            bits += bitmaps * set;
+            slope += unset_bits * rate;
+            curvature += unset_bits * rate * rate;
+            scatter += unset_bits * set;
+        }
         let step = (set_bits - bits) / slope;
         count += step;
         if step < 0.01 {
-            return Some(count);
+            // Inverting a concave function overshoots on average, by up to 0.24/bitmaps of the
+            // count. That the count is fixed takes some of the variance away.
+            let variance = (scatter - count * slope * slope).max(0.0);
+            let bias = curvature * variance / (2.0 * slope * slope * slope);
+            return Some(count / (1.0 + bias / count));
         }
     }
     None

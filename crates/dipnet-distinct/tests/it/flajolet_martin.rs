@@ -150,7 +150,11 @@ fn every_size_is_accurate() {
     }
     assert_bitmaps_accurate(with_bitmaps(16, 10_000, 10_000));
     assert_bitmaps_accurate(with_bitmaps(64, 5000, 30_000));
-    assert_bitmaps_accurate(with_bitmaps(4096, 400, 1_000_000));
+    // A small count's error is all from rare collisions, which take many seeds to measure.
+    assert_bitmaps_accurate(with_bitmaps(4096, 40_000, 100));
+    let (standard_error, mut all) = with_bitmaps(4096, 400, 1_500_000);
+    all.retain(|answers| answers.truth > 100);
+    assert_bitmaps_accurate((standard_error, all));
     assert_copies_accurate(with_copies(16, 10_000, 2000));
     assert_copies_accurate(with_copies(256, 2000, 1000));
     assert_copies_accurate(with_copies(4096, 400, 300));
