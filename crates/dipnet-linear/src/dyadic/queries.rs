@@ -78,10 +78,8 @@ impl DyadicCountMin {
     /// `u64::MAX`; or if collisions make far more ranges look heavy than can be.
     pub fn heavy_hitters(&self, phi: f64) -> Result<Vec<Ranked<u64>>, Error> {
         if !(phi > self.epsilon() && phi <= 1.0) {
-            let allowed = format_args!(
-                "above epsilon, which is {:?}, and at most 1",
-                self.epsilon()
-            );
+            let epsilon = self.epsilon();
+            let allowed = format_args!("above epsilon, which is {epsilon:?}, and at most 1");
             return Err(error::parameter("phi", format_args!("{phi:?}"), allowed));
         }
         let refuse = |why| {
