@@ -17,7 +17,9 @@ use serde::{Deserialize, Serialize};
 use crate::{
     bit_array::{BitArray, LINE},
     blocks::{self, LANES, Layout},
-    occupancy, sizing,
+    occupancy,
+    queue::{self, Consume},
+    sizing,
 };
 
 const KIND: Kind = Kind {
@@ -214,22 +216,11 @@ impl BlockedBloom {
     pub fn contains_batch<T: Item>(&self, items: impl IntoIterator<Item = T>) -> Vec<bool> {
         let (backend, items) = (Backend::current(), items.into_iter());
         let mut found = Vec::with_capacity(items.size_hint().0);
-        for_each_batch(self.hasher, backend, items, |fingerprints| {
-            self.find_batch(backend, fingerprints, &mut found);
+        let produce = fingerprints(self.hasher, backend, items);
+        with_layout!(self, |layout| {
+            queue::find_all(layout, backend, &self.array, &mut found, produce);
         });
         found
-    }
-
-    fn find_batch(&self, backend: Backend, fingerprints: &[u64], found: &mut Vec<bool>) {
-        with_layout!(self, |layout| {
-            blocks::find_batch(layout, backend, &self.array, fingerprints, found);
-        });
-    }
-
-    fn insert_batch(&mut self, backend: Backend, fingerprints: &[u64]) {
-        with_layout!(self, |layout| {
-            blocks::insert_batch(layout, backend, &mut self.array, fingerprints);
-        });
     }
 
     /// The share of absent items that the filter finds as it stands now. It reads every bit.
@@ -385,10 +376,19 @@ impl<T: Item + ?Sized> Update<T> for BlockedBloom {
 impl<T: Item> Extend<T> for BlockedBloom {
     fn extend<I: IntoIterator<Item = T>>(&mut self, items: I) {
         let backend = Backend::current();
-        for_each_batch(self.hasher, backend, items, |fingerprints| {
-            self.insert_batch(backend, fingerprints);
+        let produce = fingerprints(self.hasher, backend, items);
+        with_layout!(self, |layout| {
+            queue::insert_all(layout, backend, &mut self.array, produce);
         });
     }
+}
+
+fn fingerprints<T: Item>(
+    hasher: Fingerprinter,
+    backend: Backend,
+    items: impl IntoIterator<Item = T>,
+) -> impl FnOnce(Consume<'_>) {
+    move |consume| for_each_batch(hasher, backend, items, |batch| consume(batch))
 }
 
 impl Merge for BlockedBloom {

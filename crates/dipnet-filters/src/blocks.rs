@@ -1,12 +1,9 @@
 //! What the two blocked layouts share: each key sets bits in the eight words of one block.
 
-use alloc::vec::Vec;
-
-use dipnet_hash::internal::{Backend, prefetch};
+use dipnet_hash::internal::Backend;
 
 use crate::{
-    bit_array::{BitArray, scale, scale_narrow},
-    buffer::{Buffer, for_each_pair, map_pairs},
+    bit_array::{BitArray, scale},
     sizing,
 };
 
@@ -61,78 +58,6 @@ pub(crate) fn contains<const N: usize>(
         #[inline(always)]
         move || layout.has(block, hash),
     )
-}
-
-/// Inserts one batch of hashes.
-pub(crate) fn insert_batch<const N: usize>(
-    layout: impl Layout<N>,
-    backend: Backend,
-    array: &mut BitArray,
-    hashes: &[u64],
-) {
-    backend.run(
-        #[inline(always)]
-        move || {
-            let mut indices = Buffer::new();
-            let indices = locate(layout, array, hashes, &mut indices);
-            let blocks = array.chunks_mut();
-            for_each_pair(
-                indices,
-                hashes,
-                #[inline(always)]
-                |index, hash| layout.set(&mut blocks[index as usize], hash),
-            );
-        },
-    );
-}
-
-/// Appends the answers for one batch of hashes to `found`.
-pub(crate) fn find_batch<const N: usize>(
-    layout: impl Layout<N>,
-    backend: Backend,
-    array: &BitArray,
-    hashes: &[u64],
-    found: &mut Vec<bool>,
-) {
-    let start = found.len();
-    found.resize(start + hashes.len(), false);
-    let answers = &mut found[start..];
-    backend.run(
-        #[inline(always)]
-        move || {
-            let mut indices = Buffer::new();
-            let indices = locate(layout, array, hashes, &mut indices);
-            let blocks = array.chunks();
-            map_pairs(
-                indices,
-                hashes,
-                answers,
-                #[inline(always)]
-                |index, hash| layout.has(&blocks[index as usize], hash),
-            );
-        },
-    );
-}
-
-/// The block of each hash, already on its way to the cache.
-#[inline(always)]
-fn locate<'a, const N: usize>(
-    layout: impl Layout<N>,
-    array: &BitArray,
-    hashes: &[u64],
-    indices: &'a mut Buffer<u32>,
-) -> &'a [u32] {
-    let blocks = array.chunks::<N>();
-    let indices = &mut indices.0[..hashes.len()];
-    for (index, &hash) in indices.iter_mut().zip(hashes) {
-        *index = scale_narrow(layout.selector(hash), blocks.len() as u32) as u32;
-    }
-    if !array.is_cached() {
-        for &index in &*indices {
-            prefetch(blocks, index as usize);
-        }
-    }
-    indices
 }
 
 /// The share of keys whose bits are all set, if a key takes `per_word` bits of each word of a block

@@ -31,6 +31,7 @@ mod occupancy;
 mod one_hash;
 mod parquet;
 mod probes;
+mod queue;
 mod scattered;
 pub mod sizing;
 

@@ -16,6 +16,7 @@ use crate::{
     bit_array::BitArray,
     blocks::{self, LANES, Layout},
     buffer::Buffer,
+    queue::{self, Consume},
     sizing,
 };
 
@@ -154,8 +155,8 @@ impl ParquetBloom {
     ) -> Vec<bool> {
         let (backend, values) = (Backend::current(), values.into_iter());
         let mut found = Vec::with_capacity(values.size_hint().0);
-        in_batches(values.map(|value| self.hash_to_find(&value)), |hashes| {
-            blocks::find_batch(SplitBlock, backend, &self.array, hashes, &mut found);
+        queue::find_all(SplitBlock, backend, &self.array, &mut found, |consume| {
+            in_batches(values.map(|value| self.hash_to_find(&value)), consume);
         });
         found
     }
@@ -216,7 +217,7 @@ fn collisions(keys: f64, blocks: u64) -> f64 {
 }
 
 #[inline(always)]
-fn in_batches(mut hashes: impl Iterator<Item = u64>, mut consume: impl FnMut(&[u64])) {
+fn in_batches(mut hashes: impl Iterator<Item = u64>, consume: Consume<'_>) {
     let mut buffer = Buffer::new();
     loop {
         let slots = buffer.0.iter_mut().zip(&mut hashes);
@@ -283,8 +284,8 @@ impl<T: ParquetValue> Extend<T> for ParquetBloom {
     fn extend<I: IntoIterator<Item = T>>(&mut self, values: I) {
         let backend = Backend::current();
         let hashes = values.into_iter().map(|value| value.plain_hash());
-        in_batches(hashes, |hashes| {
-            blocks::insert_batch(SplitBlock, backend, &mut self.array, hashes);
+        queue::insert_all(SplitBlock, backend, &mut self.array, |consume| {
+            in_batches(hashes, consume);
         });
     }
 }

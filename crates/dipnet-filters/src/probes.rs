@@ -161,7 +161,8 @@ fn find_groups(
     scale: impl Fn(u64) -> u64,
 ) -> [bool; BATCH] {
     let (is_cached, bytes) = (array.is_cached(), array.bytes());
-    let (lead, drop_at_one_in) = if is_cached { (2, 4) } else { (GROUPS, 32) };
+    // How many groups ahead positions are found, and the share of failed keys that pays for dropping.
+    let (lead, drop_at_one_in) = if is_cached { (2, 4) } else { (4, 32) };
     let mut candidates = Candidates::new(fingerprints);
     let mut pending = [Probes::default(); GROUPS];
     let mut bits = Buffer::<u8>::new();

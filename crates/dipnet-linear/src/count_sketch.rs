@@ -16,7 +16,7 @@ use serde::{Deserialize, Serialize};
 use self::bound::Bound;
 use crate::{
     median::{medians, medians_of},
-    table::{Table, TableWire, scatter},
+    table::{Table, TableWire},
     tally::{self, Batch, MAX_BATCH_WEIGHT},
 };
 
@@ -319,7 +319,7 @@ impl CountSketch {
         let (cubed, amounts) = (&cubed[..len], &mut amounts[..len]);
         let (signs, squares) = (&self.signs, &mut self.squares);
         self.table
-            .for_each_row(backend, fingerprints, |number, row, columns| {
+            .for_each_row(backend, fingerprints, |number, row| {
                 let (sign, out) = (signs[number], &mut *amounts);
                 backend.run(
                     #[inline(always)]
@@ -331,7 +331,7 @@ impl CountSketch {
                     },
                 );
                 let mut cross = 0;
-                scatter(row, columns, amounts, |cell, amount| {
+                row.scatter(amounts, |cell, amount| {
                     cross += *cell as i64 * amount;
                     *cell = cell.wrapping_add_signed(amount);
                 });

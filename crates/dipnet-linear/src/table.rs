@@ -24,6 +24,9 @@ pub(crate) const MAX_DEPTH: usize = 2048;
 /// Tables with more cells than this miss the second-level cache often enough to prefetch.
 const CACHED_CELLS: usize = 1 << 17;
 
+/// How many keys ahead a cell of a larger table is fetched.
+const LEAD: usize = 64;
+
 /// `depth` rows of `width` cells, row after row. Cells wrap: the sketch above knows when they may
 /// have.
 #[derive(PartialEq, Eq)]
@@ -166,7 +169,7 @@ impl Table {
         }
     }
 
-    /// Hands `visit` each row's number and cells, and the columns there of up to [`BATCH`]
+    /// Hands `visit` each row's number, and the row with the columns of up to [`BATCH`]
     /// fingerprints. Going row by row lets the columns be computed with vector instructions, and
     /// keeps one row in the cache at a time.
     #[inline(always)]
@@ -174,7 +177,7 @@ impl Table {
         &mut self,
         backend: Backend,
         fingerprints: &[u64],
-        mut visit: impl FnMut(usize, &mut [u64], &[u32]),
+        mut visit: impl FnMut(usize, Row<'_>),
     ) {
         let mut columns = [0; BATCH];
         let columns = &mut columns[..fingerprints.len()];
@@ -183,21 +186,26 @@ impl Table {
         for (number, (hash, row)) in self.hashes.iter().zip(rows).enumerate() {
             hash.columns(backend, fingerprints, self.width, columns);
             if !is_cached {
-                columns
-                    .iter()
-                    .for_each(|&column| prefetch(row, column as usize));
+                fetch(row, &columns[..columns.len().min(LEAD)]);
             }
-            visit(number, row, columns);
+            visit(
+                number,
+                Row {
+                    cells: row,
+                    columns,
+                    is_cached,
+                },
+            );
         }
     }
 
     /// Adds each fingerprint's count to its cells.
     pub(crate) fn add_batch(&mut self, backend: Backend, batch: Batch<'_>) {
-        self.for_each_row(backend, batch.fingerprints, |_, row, columns| {
+        self.for_each_row(backend, batch.fingerprints, |_, row| {
             let add = |cell: &mut u64, count| *cell = cell.wrapping_add(count);
             match batch.counts {
-                None => scatter(row, columns, &[(); BATCH], |cell, ()| add(cell, 1)),
-                Some(counts) => scatter(row, columns, counts, add),
+                None => row.scatter(&[(); BATCH], |cell, ()| add(cell, 1)),
+                Some(counts) => row.scatter(counts, add),
             }
         });
     }
@@ -298,24 +306,42 @@ pub(crate) fn cell_count(width: u64, depth: u64) -> Result<u64, Error> {
         * check::range("depth", depth, 1..=MAX_DEPTH as u64)?)
 }
 
-/// Hands `visit` the cell of `row` at each column, and the value that goes with it.
-#[inline(always)]
-pub(crate) fn scatter<V: Copy>(
-    row: &mut [u64],
-    columns: &[u32],
-    values: &[V],
-    mut visit: impl FnMut(&mut u64, V),
-) {
-    // The compiler does not unroll a loop with a bounds check, and unrolling saves a third.
-    let (eights, last_columns) = columns.as_chunks::<8>();
-    let (eights_of_values, last_values) = values[..columns.len()].as_chunks::<8>();
-    for (&columns, values) in iter::zip(eights, eights_of_values) {
-        for lane in 0..8 {
-            visit(&mut row[columns[lane] as usize], values[lane]);
+/// One row's cells, and the columns there of a batch of keys.
+pub(crate) struct Row<'a> {
+    cells: &'a mut [u64],
+    columns: &'a [u32],
+    is_cached: bool,
+}
+
+impl Row<'_> {
+    /// Hands `visit` each key's cell, and the value that goes with it.
+    #[inline(always)]
+    pub(crate) fn scatter<V: Copy>(self, values: &[V], mut visit: impl FnMut(&mut u64, V)) {
+        let Self { cells, columns, .. } = self;
+        // The compiler does not unroll a loop with a bounds check, and unrolling saves a third.
+        let (eights, last_columns) = columns.as_chunks::<8>();
+        let (eights_of_values, last_values) = values[..columns.len()].as_chunks::<8>();
+        let mut ahead = eights.iter().skip(LEAD / 8);
+        for (&columns, values) in iter::zip(eights, eights_of_values) {
+            if !self.is_cached
+                && let Some(later) = ahead.next()
+            {
+                fetch(cells, later);
+            }
+            for lane in 0..8 {
+                visit(&mut cells[columns[lane] as usize], values[lane]);
+            }
+        }
+        for (&column, &value) in iter::zip(last_columns, last_values) {
+            visit(&mut cells[column as usize], value);
         }
     }
-    for (&column, &value) in iter::zip(last_columns, last_values) {
-        visit(&mut row[column as usize], value);
+}
+
+#[inline(always)]
+fn fetch(cells: &[u64], columns: &[u32]) {
+    for &column in columns {
+        prefetch(cells, column as usize);
     }
 }
 

@@ -228,6 +228,11 @@ fn batches_equal_the_loop_on_filters_larger_than_the_cache() {
     let members: Vec<u64> = streams::uniform(5000, 0).take(5000).collect();
     let probes: Vec<u64> = (0..5000).chain(members.iter().copied()).collect();
     for_every_filter!(batches_equal_the_loop(1_200_000, &members, &probes));
+    // Some keys wait for the batch after a full one, which may be short or may never come.
+    for len in [0, 1, 255, 256, 257, 512, 768] {
+        let (members, probes) = (&members[..len], &probes[5000 - len / 2..][..len]);
+        for_every_filter!(batches_equal_the_loop(1_200_000, members, probes));
+    }
 }
 
 proptest! {
