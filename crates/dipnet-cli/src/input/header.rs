@@ -138,8 +138,7 @@ impl Table {
                  if the header is further down, add --skip-lines"
             ));
         }
-        let mut later_cells = self.rows.iter().flat_map(|row| &row.cells[1..]).peekable();
-        if later_cells.peek().is_some() && later_cells.all(|cell| cell.starts_with(b" ")) {
+        if self.has_spaces_after_separators() {
             self.notices.push(
                 "a space follows each separator, and counts as part of the key after it".into(),
             );
@@ -158,6 +157,13 @@ impl Table {
             names,
             text: text[header.start..header.end].to_vec(),
         });
+    }
+
+    /// Goes by most cells, since those that are quoted or empty often lack the space.
+    fn has_spaces_after_separators(&self) -> bool {
+        let later_cells = self.rows.iter().flat_map(|row| &row.cells[1..]);
+        let starts = later_cells.filter_map(|cell| cell.first());
+        2 * starts.clone().filter(|&&byte| byte == b' ').count() > starts.count()
     }
 
     /// A name is seldom a number or a date, and seldom turns up again in its own column.

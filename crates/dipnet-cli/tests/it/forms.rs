@@ -177,9 +177,18 @@ fn a_table_in_another_dialect_is_not_misread_in_silence() {
     pipe("distinct --tsv -f 1", CLEAN)
         .prints("3")
         .says("looks like CSV");
-    pipe("top --csv -f b", "a, b\n1, x\n")
-        .prints("1| x")
-        .says("a space follows each separator");
+    for spaced in [
+        "a, b\n1, x\n",
+        "a, b, c, d\n1, x,\"y, z\", 4\n",
+        "a, b, c, d\n1, x,,\n",
+    ] {
+        pipe("top --csv -f b", spaced)
+            .prints("1| x")
+            .says("a space follows each separator");
+    }
+    pipe("top --csv -f b", "a,b,c\n1,x, y\n")
+        .prints("1|x")
+        .quietly();
     let broken = "a\tb\tc\n1\t\"two\nlines\"\t3\n";
     pipe("count --tsv", broken)
         .prints("2")
