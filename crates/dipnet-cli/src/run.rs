@@ -14,7 +14,7 @@ use dipnet_query::{
 
 use crate::args::{PlanArgs, ResultArgs};
 use crate::cluster::{Outputs, Peers};
-use crate::input::{self, Consumer, Delivery, Input, Layout, ReadOptions};
+use crate::input::{self, Consumer, Delivery, Input, Layout, ReadOptions, SameColumns};
 use crate::output::{self, Printer, Style, notice};
 use crate::saved::Destination;
 use crate::signals;
@@ -45,6 +45,12 @@ impl Job {
         adjust(&mut options);
         let keys_on_record = args.keys.fields().is_empty() && !matches!(question, Question::Count);
         let plan = Plan::new(question, &options)?;
+        if args.window.names_time() && plan.clock().is_none() {
+            notice(
+                "--time has no effect without --window, a --last such as 5m, or System.Timestamp \
+                 in --where",
+            );
+        }
         let uses_whole_records = (plan.passes_records() || keys_on_record) && !args.keys.words;
         Ok(Self {
             plan,
@@ -71,9 +77,9 @@ impl Job {
                 value_column: columns
                     .iter()
                     .position(|column| column.role() == Role::Value),
-                largest: None,
+                largest: Largest::default(),
             },
-            first: None,
+            columns: SameColumns::default(),
             name: String::new(),
             refresh: None,
             notices: Schedule::new(NOTICE_PERIOD),
@@ -88,8 +94,7 @@ pub(crate) struct Run<'a> {
     peers: Option<&'a mut Peers>,
     pub(crate) executor: Executor,
     output: Output,
-    /// The first input that has a header or a record.
-    first: Option<Arc<Layout>>,
+    columns: SameColumns,
     /// The present input's name.
     name: String,
     refresh: Option<Schedule>,
@@ -158,10 +163,17 @@ impl<'a> Run<'a> {
         saved.transpose().and(printed)
     }
 
-    /// The largest value in any row that was printed for good.
-    pub(crate) fn largest(&self) -> Option<Number> {
+    /// The largest low and the largest high among the rows that were printed for good.
+    pub(crate) fn largest(&self) -> Largest {
         self.output.largest
     }
+}
+
+/// Bounds on the greatest value of some rows, if there are any.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Largest {
+    pub(crate) low: Option<Number>,
+    pub(crate) high: Option<Number>,
 }
 
 fn print(executor: &Executor, output: &mut Output) -> Result<()> {
@@ -174,27 +186,15 @@ fn print(executor: &Executor, output: &mut Output) -> Result<()> {
 impl Consumer for Run<'_> {
     fn begin(&mut self, layout: &Arc<Layout>) -> Result<()> {
         self.name = layout.input().to_string();
-        if !self.job.uses_whole_records || layout.is_empty() {
-            return Ok(());
-        }
-        match &self.first {
-            Some(first) if !layout.has_columns_of(first) => bail!(
-                "{} has other columns than {}, or has them in another order, so their whole records \
-                 don't go together",
-                layout.input(),
-                first.input()
-            ),
-            Some(_) => {}
-            None => {
-                if let Some(header) = layout.header().filter(|_| self.job.plan.passes_records()) {
-                    // Another host's header may have come first.
-                    if self.executor.attachment().is_empty() {
-                        self.output.printer.set_header(header);
-                    }
-                    self.executor.set_attachment(header.to_vec());
-                }
-                self.first = Some(layout.clone());
+        if self.job.uses_whole_records
+            && self.columns.admit(layout)?
+            && let Some(header) = layout.header().filter(|_| self.job.plan.passes_records())
+        {
+            // Another host's header may have come first.
+            if self.executor.attachment().is_empty() {
+                self.output.printer.set_header(header);
             }
+            self.executor.set_attachment(header.to_vec());
         }
         Ok(())
     }
@@ -242,15 +242,16 @@ impl Consumer for Run<'_> {
 struct Output {
     printer: Printer,
     value_column: Option<usize>,
-    largest: Option<Number>,
+    largest: Largest,
 }
 
 impl Sink for Output {
     fn row(&mut self, row: &[Value<'_>]) -> std::io::Result<()> {
-        self.largest = self.largest.max(
-            self.value_column
-                .and_then(|column| output::number_of(&row[column])),
-        );
+        if let Some(column) = self.value_column {
+            let [low, high] = output::bounds_of(&row[column]).map(|it| output::number_of(&it));
+            self.largest.low = self.largest.low.max(low);
+            self.largest.high = self.largest.high.max(high);
+        }
         self.printer.row(row)
     }
 

@@ -26,7 +26,8 @@ pub(crate) struct Destination {
 }
 
 impl Destination {
-    /// Refuses a path that can't be written, or that is one of `inputs`.
+    /// Refuses a path that can't be written, that is one of `inputs`, or that holds anything but
+    /// a saved file.
     pub(crate) fn new(path: &Path, inputs: &[Input]) -> Result<Self> {
         let destination = Self { path: path.into() };
         destination
@@ -48,6 +49,11 @@ impl Destination {
         };
         if inputs.iter().any(|input| input.is_file(&target)) {
             bail!("it is also an input");
+        }
+        // `--save *.log`, with the name forgotten, would otherwise cost the first log.
+        let holds_something = target.metadata().is_ok_and(|found| found.len() > 0);
+        if holds_something && !is_saved(&Input::Path(target.clone())) {
+            bail!("it is not a file that dipnet saved; to replace it, remove it first");
         }
         temporary_beside(&target)?;
         Ok(())

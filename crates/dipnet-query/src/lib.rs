@@ -83,6 +83,7 @@ pub use value::{Column, Measure, Role, Sink, Value};
 pub mod internal {
     pub use crate::executor::Plumbing;
     pub use crate::plan::PlanPlumbing;
+    pub use crate::time::time_zone;
 }
 
 #[cfg(doctest)]

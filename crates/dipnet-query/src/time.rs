@@ -2,9 +2,27 @@
 
 use std::fmt;
 
+use jiff::fmt::temporal::DateTimeParser;
+use jiff::tz::TimeZone;
+
 pub(crate) const SECOND: i128 = 1_000_000_000;
 pub(crate) const HOUR: i128 = 3600 * SECOND;
 pub(crate) const DAY: i128 = 24 * HOUR;
+
+/// The zone that `name` spells, or what to write instead.
+pub fn time_zone(name: &str) -> Result<TimeZone, &'static str> {
+    if name.eq_ignore_ascii_case("utc") || name.eq_ignore_ascii_case("z") {
+        return Ok(TimeZone::UTC);
+    }
+    // jiff reads `UTC+2` as POSIX does, two hours west. Only rules for summer time show that
+    // POSIX is meant.
+    let is_clear = |zone: &TimeZone| {
+        zone.iana_name().is_some() || name.starts_with(['+', '-']) || name.contains(',')
+    };
+    let zone = DateTimeParser::new().parse_time_zone(name);
+    (zone.ok().filter(is_clear))
+        .ok_or("expected UTC, a zone such as Europe/Berlin, or an offset alone, such as +02:00")
+}
 
 /// An instant, to the nanosecond. It prints in RFC 3339, in UTC, with a fraction only if it has one.
 ///

@@ -49,15 +49,12 @@ impl Windowing {
             )));
         }
         let zone = match zone {
-            Some(name)
-                if size % DAY == 0
-                    && hop % DAY == 0
-                    && !["utc", "z"].contains(&&*name.to_lowercase()) =>
-            {
-                let zone = jiff::fmt::temporal::DateTimeParser::new().parse_time_zone(name).map_err(|_| {
-                    Error::plan(format!("{name:?} is not a known time zone: give a name like Europe/Paris, or +02:00"))
+            Some(name) if size % DAY == 0 && hop % DAY == 0 => {
+                let zone = crate::time::time_zone(name).map_err(|why| {
+                    Error::plan(format!("{name:?} is not a known time zone: {why}"))
                 })?;
-                Some((zone, name.to_lowercase()))
+                let is_utc = ["utc", "z"].contains(&&*name.to_lowercase());
+                (!is_utc).then(|| (zone, name.to_lowercase()))
             }
             _ => None,
         };

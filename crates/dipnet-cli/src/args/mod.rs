@@ -304,6 +304,12 @@ impl KeyArgs {
         if self.words { 0 } else { self.fields().len() }
     }
 
+    /// Whether any flag says what a key is, or which records count and for how much.
+    pub(crate) fn are_given(&self) -> bool {
+        let selects = self.condition.is_some() || self.weight.is_some();
+        !self.fields.is_empty() || self.ignore_case || selects
+    }
+
     pub(crate) fn is_grouped(&self) -> bool {
         !self.by.is_empty()
     }
@@ -348,8 +354,13 @@ pub(crate) struct WindowArgs {
 }
 
 impl WindowArgs {
-    pub(crate) fn is_windowed(&self) -> bool {
-        self.window.is_some()
+    /// Whether the question is about less than the whole stream at once.
+    pub(crate) fn is_partial(&self) -> bool {
+        self.window.is_some() || self.last.is_some()
+    }
+
+    pub(crate) fn names_time(&self) -> bool {
+        self.time.is_some()
     }
 
     fn apply(&self, inputs: &[Input], options: &mut Options, read: &mut ReadOptions) -> Result<()> {
@@ -365,12 +376,7 @@ impl WindowArgs {
         if let Some(window) = self.window {
             options.window(window);
         }
-        if self.window.is_none() && !matches!(self.last, Some(Last::Time(_))) {
-            if self.time.is_some() {
-                notice("--time has no effect without --window, or a --last such as 5m");
-            }
-            return Ok(());
-        }
+        let needs_time = self.window.is_some() || matches!(self.last, Some(Last::Time(_)));
         let clock = match self.time.as_ref().map(|fields| &fields.0[..]) {
             Some([time]) => Clock::Field(time.clone()),
             Some([date, time_of_day]) => {
@@ -379,6 +385,7 @@ impl WindowArgs {
             }
             Some(_) => bail!("--time takes one field, or two: the date and the time of day"),
             None if matches!(read.format, Some(Format::Combined)) => Format::log_clock(),
+            None if !needs_time => return Ok(()),
             None if live_inputs == inputs.len() => {
                 notice("no --time was given, so each record's time is when it arrives");
                 Clock::Arrival

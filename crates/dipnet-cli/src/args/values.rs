@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use dipnet_query::Field;
+use dipnet_query::internal::time_zone;
 use jiff::tz::TimeZone;
 use jiff::{Span, SpanRelativeTo};
 
@@ -117,6 +118,8 @@ pub(crate) fn last(text: &str) -> Parsed<Last> {
     }
 }
 
+pub(crate) const LEAST_MEMORY: usize = 16 << 10;
+
 /// `64K`, `16M`, `1.5GiB`: powers of 1024.
 pub(crate) fn memory(text: &str) -> Parsed<usize> {
     let (number, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
@@ -135,7 +138,7 @@ pub(crate) fn memory(text: &str) -> Parsed<usize> {
         .zip(shift)
         .map(|(number, shift)| number * (1_u64 << shift) as f64)
     {
-        Some(bytes) if bytes >= 16384.0 => Ok(bytes as usize),
+        Some(bytes) if bytes >= LEAST_MEMORY as f64 => Ok(bytes as usize),
         Some(_) => Err("it must be at least 16K".into()),
         None => Err("expected a size such as 64K, 16M or 2G".into()),
     }
@@ -176,20 +179,10 @@ pub(crate) struct Zone {
 }
 
 pub(crate) fn zone(name: &str) -> Parsed<Zone> {
-    let rules = match name {
-        "UTC" | "utc" | "Z" => {
-            return Ok(Zone {
-                name: "UTC".into(),
-                rules: TimeZone::UTC,
-            });
-        }
-        _ => jiff::fmt::temporal::DateTimeParser::new().parse_time_zone(name),
-    };
-    let rules = rules
-        .map_err(|_| "expected UTC, a zone such as Europe/Berlin, or an offset such as +02:00")?;
+    let is_utc = matches!(name, "UTC" | "utc" | "Z");
     Ok(Zone {
-        name: name.into(),
-        rules,
+        name: if is_utc { "UTC" } else { name }.into(),
+        rules: time_zone(name)?,
     })
 }
 

@@ -227,14 +227,14 @@ impl Query {
             }
         }
         let state = |path: &PathBuf| {
-            let destination = Destination::new(path, &taken)?;
-            if !destination.is_file() || rows.clone().any(|it| identity(it) == identity(path)) {
-                bail!(
+            let has_rows = rows.clone().any(|it| identity(it) == identity(path));
+            let destination = (!has_rows).then(|| Destination::new(path, &taken));
+            (destination.transpose()?.filter(Destination::is_file)).with_context(|| {
+                format!(
                     "cannot save {}: the state needs a file of its own",
                     path.display()
-                );
-            }
-            Ok(destination)
+                )
+            })
         };
         let checkpoint = checkpoint.as_ref().map(state).transpose()?;
         Ok(Keeping {

@@ -9,7 +9,8 @@ use dipnet_query::{Number, Question, Sketch};
 use super::{Files, Outcome};
 use crate::args::{PlanArgs, ResultArgs, StyleArgs, values};
 use crate::cluster::ClusterArgs;
-use crate::run::Job;
+use crate::output::notice;
+use crate::run::{Job, Largest};
 
 #[derive(Args, Debug)]
 struct Shared {
@@ -27,7 +28,7 @@ struct Shared {
 
 impl Shared {
     /// Prints the answer, and returns its largest value.
-    fn answer(&self, question: Question, limit: Option<usize>) -> Result<Option<Number>> {
+    fn answer(&self, question: Question, limit: Option<usize>) -> Result<Largest> {
         let job = Job::new(question, &self.plan, self.files.inputs(), |options| {
             if let Some(limit) = limit {
                 options.limit(limit);
@@ -193,7 +194,7 @@ impl Quantile {
   dipnet count --weight UnitPrice --time InvoiceDate --window 1d sales.csv
   dipnet count --format combined --where 'status >= 500' --last 5m --fail-above 10 access.log")]
 pub(super) struct Count {
-    /// Exit with status 1 if the answer, or that of any group or window, is above this
+    /// Exit with status 1 if the answer, or that of any group or window, is or may be above this
     #[arg(long, value_name = "N", allow_hyphen_values = true)]
     fail_above: Option<Number>,
     /// With --by, how many groups to print, largest first [default: all]
@@ -206,7 +207,13 @@ pub(super) struct Count {
 impl Count {
     pub(super) fn run(self) -> Result<Outcome> {
         let largest = self.shared.answer(Question::Count, self.limit)?;
-        let is_crossed = self.fail_above.is_some() && largest > self.fail_above;
+        let is_crossed = self.fail_above.is_some() && largest.high > self.fail_above;
+        if is_crossed && largest.low <= self.fail_above {
+            notice(
+                "an answer's bounds lie on both sides of --fail-above, which counts as crossing \
+                 it; more --memory would tell",
+            );
+        }
         Ok(if is_crossed {
             Outcome::Negative
         } else {

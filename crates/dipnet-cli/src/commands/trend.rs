@@ -1,12 +1,14 @@
 //! Two `top` results, side by side.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use anyhow::{Context, Result, bail};
 use clap::{Args, ValueEnum};
+use dipnet_query::internal::PlanPlumbing;
 use dipnet_query::{Executor, Question, TrendOrder, Trends};
 
 use super::Outcome;
+use crate::args::values::LEAST_MEMORY;
 use crate::args::{PlanArgs, StyleArgs};
 use crate::input::Input;
 use crate::output::{Printer, Style, notice};
@@ -52,15 +54,27 @@ impl Trend {
         if self.before == self.after && Input::new(&self.before) == Input::Stdin {
             bail!("only one side of a trend can be standard input");
         }
-        if self.plan.window.is_windowed() || self.plan.keys.is_grouped() {
-            bail!("trend compares two whole inputs, so it takes neither --window nor --by");
+        if self.plan.window.is_partial() || self.plan.keys.is_grouped() {
+            bail!("trend compares two whole inputs, so it takes neither --window, --last nor --by");
         }
-        let (before, after) = (self.side(&self.before)?, self.side(&self.after)?);
+        let inputs = [&self.before, &self.after].map(|path| Input::new(path));
+        let are_both_saved = inputs.iter().all(saved::is_saved);
+        let needs_flags = !are_both_saved || self.plan.keys.are_given();
+        let [before, after] = inputs;
+        let (before, after) = (
+            self.side(before, needs_flags)?,
+            self.side(after, needs_flags)?,
+        );
         let rank = match self.rank {
             Order::Volume => TrendOrder::Volume,
             Order::Delta => TrendOrder::Delta,
         };
         let trend = Trends::new(&before, &after, rank)?;
+        if let Some(difference) = before.plan().difference(after.plan()) {
+            notice(format_args!(
+                "the two were saved with other flags: {difference}"
+            ));
+        }
         let mut printer = Printer::stdout(trend.columns(), self.style.style());
         trend.rows(self.limit, &mut printer)?;
         printer.finish().context("cannot write the output")?;
@@ -68,15 +82,26 @@ impl Trend {
         Ok(Outcome::Done)
     }
 
-    fn side(&self, path: &Path) -> Result<Executor> {
-        let input = Input::new(path);
-        if saved::is_saved(&input) {
-            return saved::load(&input, self.plan.summary.secret()?);
-        }
-        let half = self.plan.summary.memory / 2;
-        let job = Job::new(Question::Top, &self.plan, vec![input], |options| {
+    /// With `needs_flags`, a saved side must have been asked what this command's flags ask.
+    fn side(&self, input: Input, needs_flags: bool) -> Result<Executor> {
+        let half = (self.plan.summary.memory / 2).max(LEAST_MEMORY);
+        let job = Job::new(Question::Top, &self.plan, vec![input.clone()], |options| {
             _ = options.memory(half)
         })?;
+        if saved::is_saved(&input) {
+            let result = saved::load(&input, self.plan.summary.secret()?)?;
+            let is_top = result.plan().question() == Some(&Question::Top);
+            if let Some(difference) = job.plan.difference(result.plan())
+                && needs_flags
+                && is_top
+            {
+                bail!(
+                    "{input} was not saved with this command's flags: {difference}. Give those that \
+                     it was saved with, or save both sides and give none"
+                );
+            }
+            return Ok(result);
+        }
         let mut run = job.start(Style::default())?;
         run.read()?;
         Ok(run.executor)

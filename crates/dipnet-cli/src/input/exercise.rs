@@ -133,8 +133,8 @@ pub(crate) fn times(bytes: &[u8]) -> usize {
         let shown = line.escape_ascii();
         let time = seasoned.parse(line);
         assert_eq!(time, parser(&format).parse(line), "{shown}");
-        let prefix = seasoned.parse_prefix(line);
-        assert_eq!(prefix, parser(&format).parse_prefix(line), "{shown}");
+        let prefix = seasoned.parse_prefix(line, 0);
+        assert_eq!(prefix, parser(&format).parse_prefix(line, 0), "{shown}");
         let Ok(time) = time else { return false };
         if format == TimeFormat::Detect
             && let Ok(Ok(theirs)) = str::from_utf8(line).map(str::parse::<Timestamp>)

@@ -9,6 +9,7 @@ pub(super) struct Hints<'a> {
     pub(super) separator: Option<u8>,
     pub(super) multiline: bool,
     pub(super) has_header: bool,
+    pub(super) decimal_comma: bool,
     pub(super) comment: &'a [u8],
     pub(super) names: &'a [&'a str],
 }
@@ -83,7 +84,7 @@ impl Table {
             };
             (dialect, rows(dialect, text, start, is_whole, hints.comment))
         };
-        let (dialect, mut rows) = match hints.separator.or(declared) {
+        let (mut dialect, mut rows) = match hints.separator.or(declared) {
             Some(separator) => sample(separator),
             None => (SEPARATORS.into_iter().rev().map(sample))
                 .map(|sample| (regularity(&sample.1), sample))
@@ -93,6 +94,11 @@ impl Table {
                 .filter(|(_, rows)| !is_one_column(rows, hints.names))
                 .unwrap_or_else(|| sample(b',')),
         };
+        let is_detected = hints.separator.or(declared).is_none();
+        let may_split_numbers = is_detected && dialect.separator == b',' && are_numbers(&rows);
+        if may_split_numbers && hints.decimal_comma {
+            (dialect, rows) = sample(b';');
+        }
         let mut table = Self {
             dialect,
             header: None,
@@ -101,6 +107,13 @@ impl Table {
             notices: vec![],
             stray_quote: None,
         };
+        if may_split_numbers && !hints.decimal_comma && rows[0].cells.len() == 1 {
+            table.notices.push(
+                "commas are read as separators; if this is one column of numbers such as 1,5, add \
+                 --decimal-mark ,"
+                    .into(),
+            );
+        }
         if !hints.has_header || rows.is_empty() {
             return (is_whole || !rows.is_empty()).then_some(table);
         }
@@ -267,6 +280,19 @@ fn regularity(rows: &[Row]) -> (usize, usize) {
         .map(|width| (sharing(width), width))
         .max()
         .unwrap_or_default()
+}
+
+/// Whether commas made these rows out of one column of numbers such as `-1.234,5`.
+fn are_numbers(rows: &[Row]) -> bool {
+    let is_digits = |cell: &[u8], others: &[u8]| {
+        let is_allowed = |byte: &u8| byte.is_ascii_digit() || others.contains(byte);
+        !cell.is_empty() && cell.iter().all(is_allowed)
+    };
+    let is_number = |row: &Row| match &row.cells[..] {
+        [whole, fraction] => is_digits(whole, b"+-. ") && is_digits(fraction, b""),
+        _ => false,
+    };
+    rows.iter().any(is_number) && (rows.iter()).all(|row| row.cells.len() == 1 || is_number(row))
 }
 
 /// Whether the separator that made these rows is only a character in some cells of one column.

@@ -1,6 +1,9 @@
 //! What the top of one input says about how to read the rest.
 
+use std::sync::Arc;
+
 use anyhow::{Result, anyhow, bail};
+use dipnet_query::internal::PlanPlumbing;
 use dipnet_query::{Batch, Clock, Field, Plan};
 
 use super::format::combined::{self, Combined};
@@ -26,6 +29,8 @@ pub(crate) struct Wanted {
     pub(super) clocks: Vec<Option<usize>>,
     pub(super) time_of_day: Option<usize>,
     pub(super) words: Option<Vec<usize>>,
+    /// Whether a condition orders the field `time` by its bytes.
+    orders_time_as_text: bool,
 }
 
 impl Wanted {
@@ -58,6 +63,7 @@ impl Wanted {
             clocks,
             time_of_day,
             words,
+            orders_time_as_text: plans.iter().any(|plan| plan.orders_as_text("time")),
         }
     }
 
@@ -77,6 +83,27 @@ pub(super) enum Splitter {
     Groups(Groups),
 }
 
+/// Keeps inputs whose records are used whole to the columns of the first.
+#[derive(Debug, Default)]
+pub(crate) struct SameColumns(Option<Arc<Layout>>);
+
+impl SameColumns {
+    /// Tells whether this is the first input that has a header or a record.
+    pub(crate) fn admit(&mut self, layout: &Arc<Layout>) -> Result<bool> {
+        match &self.0 {
+            _ if layout.is_empty => Ok(false),
+            Some(first) if layout.has_columns_of(first) => Ok(false),
+            Some(first) => bail!(
+                "{} has other columns than {}, or has them in another order, so their whole records \
+                 don't go together",
+                layout.input,
+                first.input
+            ),
+            None => Ok(self.0.replace(layout.clone()).is_none()),
+        }
+    }
+}
+
 /// How one input is read.
 #[derive(Debug)]
 pub(crate) struct Layout {
@@ -94,6 +121,7 @@ pub(crate) struct Layout {
     /// The text before them.
     pub(super) head: Vec<u8>,
     pub(super) notices: Vec<String>,
+    /// Whether the input is known to hold neither a header nor a record.
     is_empty: bool,
 }
 
@@ -132,6 +160,7 @@ impl Layout {
             separator: options.delimiter,
             multiline: true,
             has_header: options.has_header,
+            decimal_comma: options.decimal_mark == Some(b','),
             comment: &options.comment,
             names: &names,
         };
@@ -169,6 +198,13 @@ impl Layout {
             }
             Format::Combined => {
                 let indices = wanted.indices(|field| resolve(field, &combined::FIELDS))?;
+                if wanted.orders_time_as_text {
+                    layout.notices.push(
+                        "`time` is text such as 29/Jan/2025, and is compared by its bytes; for \
+                         the time, write System.Timestamp >= '2025-01-29T12:00:00Z'"
+                            .into(),
+                    );
+                }
                 Splitter::Combined(Combined { indices })
             }
             Format::Logfmt => Splitter::Logfmt(Logfmt {
@@ -295,11 +331,6 @@ impl Layout {
         &self.input
     }
 
-    /// Whether the input is known to hold neither a header nor a record.
-    pub(crate) fn is_empty(&self) -> bool {
-        self.is_empty
-    }
-
     /// The text before the first record. With the bytes of every block, it makes up the input.
     pub(crate) fn head(&self) -> &[u8] {
         &self.head
@@ -321,7 +352,7 @@ impl Layout {
     }
 
     /// Whether whole records of the two inputs mean the same, column by column.
-    pub(crate) fn has_columns_of(&self, other: &Self) -> bool {
+    fn has_columns_of(&self, other: &Self) -> bool {
         let (Some(ours), Some(theirs)) = (&self.header, &other.header) else {
             return self.header.is_some() == other.header.is_some();
         };

@@ -36,7 +36,7 @@ use dipnet_query::{Clock, Field};
 pub(crate) use self::decode::text_of;
 pub(crate) use self::feed::BytesRead;
 pub(crate) use self::format::pattern::Pattern;
-pub(crate) use self::layout::{Layout, Wanted};
+pub(crate) use self::layout::{Layout, SameColumns, Wanted};
 pub(crate) use self::parser::Parser;
 pub(crate) use self::reader::{Consumer, Delivery, read};
 pub(crate) use self::source::{Block, Next, Position, Source};

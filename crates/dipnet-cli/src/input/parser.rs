@@ -264,22 +264,28 @@ impl Filler {
             if field.trim_ascii().is_empty() {
                 continue;
             }
-            let time_of_day = self
-                .wanted
-                .time_of_day
-                .and_then(|slot| self.cells.get(slot, text.padded));
-            let time = match (&self.cells.slots[slot], time_of_day) {
-                (Cell::Text(range), _) if self.times_span_blanks => self
-                    .time_parser
-                    .parse_prefix(&text.padded[range.start..record_end]),
-                (_, Some(time_of_day)) => {
+            let start = |slot: usize| match &self.cells.slots[slot] {
+                Cell::Text(range) if self.times_span_blanks => Some(range.start),
+                _ => None,
+            };
+            let onwards = |slot| start(slot).map(|start| &text.padded[start..record_end]);
+            let time_of_day = (self.wanted.time_of_day)
+                .and_then(|slot| Some((slot, self.cells.get(slot, text.padded)?)));
+            let time = match (onwards(slot), time_of_day) {
+                (Some(rest), None) => self.time_parser.parse_prefix(rest, 0),
+                (None, None) => self.time_parser.parse(field),
+                (_, Some((slot, time_of_day))) => {
+                    let (rest, date_len) = (onwards(slot), field.len());
                     self.joined_time.clear();
-                    self.joined_time
-                        .extend([field, b" ", time_of_day].into_iter().flatten());
-                    field = &self.joined_time;
-                    self.time_parser.parse(field)
+                    for part in [field, b" ", rest.unwrap_or(time_of_day)] {
+                        self.joined_time.extend_from_slice(part);
+                    }
+                    field = &self.joined_time[..date_len + 1 + time_of_day.len()];
+                    match rest {
+                        Some(_) => self.time_parser.parse_prefix(&self.joined_time, date_len),
+                        None => self.time_parser.parse(field),
+                    }
                 }
-                (_, None) => self.time_parser.parse(field),
             };
             match time {
                 Ok(time) => self.times[clock] = Some(time),

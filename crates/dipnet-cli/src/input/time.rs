@@ -108,6 +108,8 @@ pub(crate) struct TimeParser {
     minute: Minute,
     /// Something that the user should hear about how a time was read.
     doubt: Option<&'static str>,
+    /// Whether the last time had no offset of its own.
+    was_local: bool,
 }
 
 impl TimeParser {
@@ -120,6 +122,7 @@ impl TimeParser {
             tomorrow: tomorrow.date(),
             minute: Minute::default(),
             doubt: None,
+            was_local: false,
         }
     }
 
@@ -148,12 +151,23 @@ impl TimeParser {
         }
     }
 
-    /// Reads the time that `text` begins with. Where blanks split the fields, it may span several.
-    pub(crate) fn parse_prefix(&mut self, text: &[u8]) -> Result<Instant, TimeError> {
+    /// Reads the time that `text` begins with, which must take more than `least` bytes of it. Where
+    /// blanks split the fields, it may span several.
+    pub(crate) fn parse_prefix(&mut self, text: &[u8], least: usize) -> Result<Instant, TimeError> {
+        self.was_local = false;
         match self.read(text)? {
             (_, [next, ..]) if next.is_ascii_alphanumeric() => Err(TimeError::Unrecognised),
             (_, [b'.' | b'-' | b':', b'0'..=b'9', ..]) => Err(TimeError::Unrecognised),
-            (time, _) => time.instant(),
+            (_, rest) if text.len() - rest.len() <= least => Err(TimeError::Unrecognised),
+            (time, rest) => {
+                if self.was_local && Scan(rest).may_name_a_zone() && self.zone == TimeZone::UTC {
+                    self.doubt = Some(
+                        "times are read as UTC, but what follows them looks like another zone; \
+                         if it is, give it with --tz",
+                    );
+                }
+                time.instant()
+            }
         }
     }
 
@@ -224,7 +238,7 @@ impl TimeParser {
     }
 
     /// `2025-01-29T00:00:13Z`, `2025-01-29 00:00:13,250` or `2025/01/29`.
-    fn year_first(&self, scan: &mut Scan<'_>) -> Option<Timestamp> {
+    fn year_first(&mut self, scan: &mut Scan<'_>) -> Option<Timestamp> {
         let year = scan.number(4, 4)?;
         let separator = scan.next()?;
         let month = scan.number(1, 2)?;
@@ -234,7 +248,7 @@ impl TimeParser {
     }
 
     /// `29/Jan/2025:00:00:13 +0000` or `29 Jan 2025 00:00:13,250`.
-    fn day_first(&self, scan: &mut Scan<'_>) -> Option<Timestamp> {
+    fn day_first(&mut self, scan: &mut Scan<'_>) -> Option<Timestamp> {
         let day = scan.number(1, 2)?;
         let separator = scan.next()?;
         let month = scan.month()?;
@@ -285,12 +299,13 @@ impl TimeParser {
     }
 
     /// Reads the clock time and the zone, if any follow the date.
-    fn finish(&self, date: Date, scan: &mut Scan<'_>) -> Option<Timestamp> {
+    fn finish(&mut self, date: Date, scan: &mut Scan<'_>) -> Option<Timestamp> {
         let mut ahead = *scan;
         let joined = ahead.eat(b'T') || ahead.eat(b't') || ahead.eat(b':') || ahead.eat(b'_');
         if !joined {
             ahead.eat(b',');
             ahead.spaces();
+            ahead.0 = ahead.0.strip_prefix(b"- ").unwrap_or(ahead.0);
         }
         if joined || (ahead.digits() > 0 && ahead.0.get(ahead.digits()) == Some(&b':')) {
             *scan = ahead;
@@ -302,7 +317,8 @@ impl TimeParser {
     }
 
     /// A local time that happens twice is the first; one that is skipped moves forward.
-    fn place(&self, local: DateTime, offset: Option<Offset>) -> Option<Timestamp> {
+    fn place(&mut self, local: DateTime, offset: Option<Offset>) -> Option<Timestamp> {
+        self.was_local = offset.is_none();
         match offset {
             Some(offset) => offset.to_timestamp(local).ok(),
             None => self.zone.to_timestamp(local).ok(),

@@ -1,11 +1,12 @@
 //! Rows as JSON objects, one on each line.
 
+use std::collections::HashSet;
 use std::io::{self, Write};
 
 use dipnet_query::{Column, Role, Value};
 
 use super::escape::is_unsafe;
-use super::{bound_name, bounds_of, has_bounds};
+use super::{bound_name, bounds_of, has_bounds, headings};
 
 pub(super) fn row(
     out: &mut Vec<u8>,
@@ -37,7 +38,7 @@ pub(super) fn row(
         object.key(name, &with_role(role).collect::<Vec<_>>())?;
     }
     for (column, cell) in cells().filter(|(column, _)| column.role() == Role::Selected) {
-        value(object.member(column.name()), cell)?;
+        object.key(column.name(), &[cell])?;
         if bounds && has_bounds(column) {
             for (bound, cell) in ["low", "high"].into_iter().zip(bounds_of(cell)) {
                 value(object.member(&bound_name(column, bound)), &cell)?;
@@ -49,6 +50,13 @@ pub(super) fn row(
     }
     out.extend_from_slice(b"}\n");
     Ok(())
+}
+
+/// A name that the rows of a query would hold twice, and of which a reader would keep one.
+pub(crate) fn repeated_member(columns: &[Column], bounds: bool, has_label: bool) -> Option<String> {
+    let mut names = headings(columns, bounds).chain(has_label.then(|| "query".into()));
+    let mut seen = HashSet::new();
+    names.find(|name| !seen.insert(name.clone()))
 }
 
 /// An object that is being written. Its closing brace is the caller's.

@@ -10,6 +10,7 @@ use std::io::{self, ErrorKind, IsTerminal, Write};
 
 use dipnet_query::{Column, Measure, Number, Role, Sink, Value};
 
+pub(crate) use self::json::repeated_member;
 pub(crate) use self::screen::{Progress, notice};
 use self::table::Table;
 
@@ -94,7 +95,7 @@ impl Printer {
 
     /// Prints the columns' names. A terminal and JSON show them with the rows instead.
     pub(crate) fn print_heading(&mut self) {
-        if self.table.is_none() && !self.style.json {
+        if self.table.is_none() && !self.style.json && !self.columns.is_empty() {
             tsv::label(&mut self.buffer, self.label.as_deref());
             tsv::heading(&mut self.buffer, &self.columns, self.style.bounds);
         }
@@ -173,6 +174,10 @@ impl Printer {
     }
 
     fn print_record(&mut self, record: &[u8]) {
+        match &self.table {
+            Some(table) => self.buffer.extend(table.margin().bytes()),
+            None => tsv::label(&mut self.buffer, self.label.as_deref()),
+        }
         if self.table.is_some() {
             let record = record.strip_suffix(b"\n").unwrap_or(record);
             let record = record.strip_suffix(b"\r").unwrap_or(record);
@@ -252,6 +257,15 @@ fn has_bounds(column: &Column) -> bool {
     column.role() == Role::Value || (column.role() == Role::Selected && column.may_be_approximate())
 }
 
+/// The columns' names, and then with `bounds` those of their lows and highs.
+fn headings(columns: &[Column], bounds: bool) -> impl Iterator<Item = String> {
+    let bounded = columns
+        .iter()
+        .filter(move |column| bounds && has_bounds(column));
+    (columns.iter().map(|column| column.name().to_owned()))
+        .chain(bounded.flat_map(|column| ["low", "high"].map(|bound| bound_name(column, bound))))
+}
+
 /// The heading of a column's `low` or `high`.
 fn bound_name(column: &Column, bound: &str) -> String {
     if column.role() == Role::Value {
@@ -262,7 +276,7 @@ fn bound_name(column: &Column, bound: &str) -> String {
 }
 
 /// A value's low and high. One that is not an estimate is its own bounds.
-fn bounds_of<'a>(value: &Value<'a>) -> [Value<'a>; 2] {
+pub(crate) fn bounds_of<'a>(value: &Value<'a>) -> [Value<'a>; 2] {
     match value {
         Value::Measure(measure) => {
             [Measure::lower, Measure::upper].map(|end| Value::Number(end(measure)))

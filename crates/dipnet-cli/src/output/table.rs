@@ -127,6 +127,10 @@ impl Table {
         self.margin = escape::key(label.as_bytes()) + &" ".repeat(GAP);
     }
 
+    pub(super) fn margin(&self) -> &str {
+        &self.margin
+    }
+
     /// Whether enough rows are waiting to choose the widths by.
     pub(super) fn is_full(&self) -> bool {
         self.rows.len() >= 2000

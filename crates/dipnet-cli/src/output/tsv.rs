@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use dipnet_query::{Column, Role, Value};
 
-use super::{bound_name, bounds_of, has_bounds, is_trend};
+use super::{bounds_of, has_bounds, headings, is_trend};
 
 pub(super) fn label(out: &mut Vec<u8>, label: Option<&str>) {
     if let Some(label) = label {
@@ -14,10 +14,7 @@ pub(super) fn label(out: &mut Vec<u8>, label: Option<&str>) {
 }
 
 pub(super) fn heading(out: &mut Vec<u8>, columns: &[Column], bounds: bool) {
-    let bounded = columns.iter().filter(|column| bounds && has_bounds(column));
-    let names = (columns.iter().map(|column| column.name().to_owned()))
-        .chain(bounded.flat_map(|column| ["low", "high"].map(|bound| bound_name(column, bound))));
-    for name in names {
+    for name in headings(columns, bounds) {
         text(out, name.as_bytes());
         out.push(b'\t');
     }

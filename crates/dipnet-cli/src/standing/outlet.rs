@@ -6,10 +6,11 @@ use std::path::Path;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use anyhow::{Context, Result, bail};
+use dipnet_query::internal::Plumbing;
 use dipnet_query::{Executor, Plan, Sink, Value};
 
 use super::progress::{OutputMark, Prefix};
-use crate::output::{Printer, Style, notice};
+use crate::output::{Printer, Style, notice, repeated_member};
 
 /// What a query is called where it must be told from the others: its `INTO`, or its number.
 pub(super) fn label(plans: &[Plan], query: usize) -> String {
@@ -62,11 +63,20 @@ impl Outlet {
         queries: &[usize],
         style: Style,
     ) -> Result<Self> {
+        let kind = |&query: &usize| (plans[query].target(), plans[query].columns());
+        let is_mixed = queries.iter().any(|query| kind(query) != kind(&queries[0]));
+        for plan in queries.iter().map(|&it| &plans[it]).filter(|_| style.json) {
+            if let Some(name) = repeated_member(plan.columns(), style.bounds, is_mixed) {
+                bail!("--json would give two members the name '{name}'; rename a column with AS");
+            } else if plan.passes_records() && is_mixed {
+                bail!(
+                    "with --json, SELECT * needs an output of its own, or the names of its columns"
+                );
+            }
+        }
         let name = path.map_or("the output".into(), |path| path.display().to_string());
         let file = path.map(SharedFile::open).transpose();
         let file = file.with_context(|| format!("cannot write {name}"))?;
-        let kind = |&query: &usize| (plans[query].target(), plans[query].columns());
-        let is_mixed = queries.iter().any(|query| kind(query) != kind(&queries[0]));
         let printer = |&query: &usize| {
             let columns = plans[query].columns();
             let mut printer = match &file {
@@ -120,6 +130,26 @@ impl Outlet {
         for printer in 0..self.printers.len() {
             self.turn_to(printer).print_heading();
         }
+        Ok(())
+    }
+
+    /// Prints an input's header above the records of a `SELECT *`, once. The executor keeps it, so
+    /// a resumed run knows that it is out.
+    pub(super) fn pass_header(
+        &mut self,
+        query: usize,
+        header: &[u8],
+        executors: &mut [Executor],
+    ) -> Result<()> {
+        if !executors[query].attachment().is_empty() {
+            return Ok(());
+        }
+        let has_printed = |&other: &usize| executors[other].attachment() == header;
+        if self.printers.len() > 1 || !self.queries.iter().any(has_printed) {
+            let printed = self.rows_of(query).record(header);
+            printed.with_context(|| self.failure())?;
+        }
+        executors[query].set_attachment(header.to_vec());
         Ok(())
     }
 

@@ -21,7 +21,7 @@ use super::progress::{InputMark, Progress, StreamMark};
 use super::resume;
 use super::wiring::Wiring;
 use crate::cluster::Peers;
-use crate::input::{self, Consumer, Delivery, Input, Layout};
+use crate::input::{self, Consumer, Delivery, Input, Layout, SameColumns};
 use crate::output::{self, Style, notice};
 use crate::run::{NOTICE_PERIOD, Schedule, now};
 use crate::saved::{self, Destination, Secret};
@@ -54,6 +54,9 @@ pub(crate) fn run(
             );
         }
         across::check(wiring)?;
+    }
+    if style.json {
+        wiring.check_json()?;
     }
     signals::survive_file_size_limit();
     let session = Mutex::new(Session::open(wiring, keeping, style, every, peers)?);
@@ -159,6 +162,7 @@ struct Flow {
     archive: Option<Archive>,
     /// How many of its inputs this run has begun.
     begun: usize,
+    columns: SameColumns,
     has_ended: bool,
 }
 
@@ -200,6 +204,7 @@ impl<'w> Session<'w> {
                 },
                 archive,
                 begun: 0,
+                columns: SameColumns::default(),
                 has_ended: false,
             });
         }
@@ -271,8 +276,19 @@ impl<'w> Session<'w> {
         self.checkpoint(false)
     }
 
-    fn begin(&mut self, stream: usize, layout: &Layout) -> Result<()> {
+    fn begin(&mut self, stream: usize, layout: &Arc<Layout>) -> Result<()> {
         self.outlets.iter_mut().try_for_each(Outlet::begin)?;
+        let Wiring { inlets, plans, .. } = self.wiring;
+        for &query in (inlets[stream].queries.iter()).filter(|&&it| plans[it].passes_records()) {
+            self.streams[stream].columns.admit(layout)?;
+            if let Some(header) = layout.header() {
+                self.outlets[self.outlet_of[query]].pass_header(
+                    query,
+                    header,
+                    &mut self.executors,
+                )?;
+            }
+        }
         let flow = &mut self.streams[stream];
         if flow.begun == flow.mark.inputs.len() {
             flow.mark.inputs.push(InputMark::default());

@@ -96,6 +96,18 @@ impl Wiring {
         inputs.cloned().collect()
     }
 
+    /// `SELECT *` passes records on unchanged, so `--json` needs them to be JSON already.
+    pub(super) fn check_json(&self) -> Result<()> {
+        for inlet in &self.inlets {
+            let format = |input| (inlet.read.format.clone()).unwrap_or(Format::by_name(input));
+            let is_json = (inlet.inputs.iter()).all(|it| matches!(format(it), Format::Jsonl));
+            if !is_json && (inlet.queries.iter()).any(|&it| self.plans[it].passes_records()) {
+                bail!("SELECT * passes records on unchanged; for --json, name the columns");
+            }
+        }
+        Ok(())
+    }
+
     /// Whether every row of `target` can be made again, by reading files again.
     pub(super) fn is_repeatable(&self, target: &Target) -> bool {
         let feeds = |inlet: &Inlet| inlet.queries.iter().any(|it| target.queries.contains(it));

@@ -259,3 +259,95 @@ fn help_begins_with_examples() {
             .contains("--fail-above")
     );
 }
+
+#[test]
+fn where_takes_a_range_of_times() {
+    let line = |day| format!("::1 - - [{day}/2025:12:00:00 +0000] \"GET / HTTP/1.1\" 200 5\n");
+    let log = ["31/Dec", "29/Jan", "01/Feb"].map(line).concat();
+    let count = |flags: &str| pipe(&format!("count --format combined {flags}"), &log);
+    let february =
+        "--where 'System.Timestamp BETWEEN `2025-02-01T00:00:00Z` AND `2025-03-01T00:00:00Z`'";
+    count(february).prints("1").quietly();
+    count(&format!("{february} --last 2")).fails("does not go with System.Timestamp");
+    count("--where 'time >= `2025-02-01`'").says("compared by its bytes");
+    count("--where 'time LIKE `%/Jan/%`'").prints("1").quietly();
+
+    let seconds = "1738367999\n1738368000\n";
+    pipe(&format!("uniq --time 1 {february}"), seconds)
+        .prints("1738368000")
+        .quietly();
+    pipe(&format!("count {february}"), seconds).fails("name its field with --time");
+    pipe("count --time 1", seconds)
+        .prints("2")
+        .says("--time has no effect");
+}
+
+#[test]
+fn an_estimate_under_the_limit_hides_no_crossing() {
+    let folder = Folder::with("in", "a\n".repeat(150_000));
+    let count = |limit| {
+        folder.run(&format!(
+            "count --last 100000 --memory 16K --fail-above {limit} in"
+        ))
+    };
+    count(99_999).exits(1).says("on both sides of --fail-above");
+    assert!(!count(1000).exits(1).stderr.contains("both sides"));
+    count(150_000).exits(0);
+}
+
+#[test]
+fn a_total_that_saturates_is_announced() {
+    let weights = format!("a {0}\na {0}\na 5\n", i64::MAX);
+    pipe("top -f 1 --weight 2", weights)
+        .exits(0)
+        .says("too large to count");
+}
+
+#[test]
+fn a_trend_compares_like_with_like() {
+    let folder = Folder::with("before.csv", "k,v\na,1\na,1\nb,9\n");
+    folder.write("after.csv", "k,v\na,1\nb,9\nb,9\nb,9\n");
+    for side in ["before", "after"] {
+        folder
+            .run(&format!("top -f k --save {side} {side}.csv"))
+            .exits(0);
+    }
+    let trend = |rest: &str| folder.run(&format!("trend --rank delta {rest}"));
+    for sides in [
+        "before after",
+        "-f k before after",
+        "-f K --seed 3 before after.csv",
+        "-f k --memory 16K before.csv after.csv",
+    ] {
+        trend(sides).prints("1|3|+2|b / 2|1|-1|a").quietly();
+    }
+    for sides in [
+        "before after.csv",
+        "--where 'v > 5' before after",
+        "-f k --where 'v > 5' before.csv after",
+    ] {
+        trend(sides).fails("was not saved with this command's flags");
+    }
+    trend("--last 2 before after").fails("--last");
+    folder.run("top -f v --save other after.csv").exits(0);
+    trend("before other")
+        .exits(0)
+        .says("they differ in their fields");
+}
+
+#[test]
+fn results_with_default_flags_merge_or_name_the_flag_to_give() {
+    let folder = Folder::with("one", "a\nb\n");
+    folder.write("two", "c\nd\ne\n");
+    for day in ["one", "two"] {
+        folder
+            .run(&format!("sample -n 6 --save {day}.sample {day}"))
+            .exits(0);
+        folder.run(&format!("bloom -o {day}.bloom {day}")).exits(0);
+    }
+    folder.run("merge one.sample two.sample -o both").exits(0);
+    folder.run("show both").prints("a / b / c / d / e");
+    folder
+        .run("merge one.bloom two.bloom -o both")
+        .fails("--capacity");
+}

@@ -154,3 +154,25 @@ fn a_closed_pipe_is_silent() {
             .quietly();
     }
 }
+
+#[test]
+fn saving_replaces_only_a_saved_or_an_empty_file() {
+    let folder = Folder::with("1.log", "a\n");
+    folder.write("2.log", "b\n");
+    folder.write("empty", "");
+    for _ in 0..2 {
+        folder.run("top --save empty 2.log").prints("1|b");
+    }
+    for line in [
+        "top --save 1.log 2.log",
+        "top --secret-file 1.log --save 1.log 2.log",
+        "bloom -o 1.log 2.log",
+        "merge empty -o 1.log",
+        "query --save 1.log 'SELECT Count(*) FROM s' 2.log",
+    ] {
+        folder
+            .run(line)
+            .fails("1.log: it is not a file that dipnet saved");
+        folder.holds("1.log", "a");
+    }
+}

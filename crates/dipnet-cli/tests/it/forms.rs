@@ -354,3 +354,48 @@ fn times() {
     hourly("--time 1", "20250129\n").says("--time-format");
     hourly("", "a\n").fails("--time");
 }
+
+#[test]
+fn a_time_among_blanks_is_read_whole_or_with_a_warning() {
+    let hourly = |flags: &str, text: &str| pipe(&format!("count --window 1h {flags}"), text);
+    let one = "2025-01-29T13:00:00Z|1";
+    for (flags, text) in [
+        ("--time 1,3", "2025-01-29 web1 13:04:05 up"),
+        ("--time 3,1", "14:04:05+01:00 web1 2025-01-29"),
+        ("--time 1,2", "2025-01-29 14:04:05 +0100 up"),
+        ("--time 2", "[GIN] 2025/01/29 - 13:04:05 | 200"),
+        ("--time 1", "2025-01-29 14:04:05 +0100 CET"),
+        ("--time 1", "2025-01-29 13:04:05 POST /"),
+        ("--time 1", "2025-01-29 13:04:05 -0.5"),
+        ("--time 1 --tz +01:00", "2025-01-29 14:04:05 CET up"),
+    ] {
+        hourly(flags, text).prints(one).quietly();
+    }
+    hourly("--time 1,2", "2025-01-29 web1 13:04:05").fails("'2025-01-29 web1' is not a time");
+    for zone in ["CET", "EST:", "+05", "-03"] {
+        hourly("--time 1", &format!("2025-01-29 13:04:05.123 {zone} [42]"))
+            .prints(one)
+            .says("--tz");
+    }
+}
+
+#[test]
+fn an_offset_whose_sign_could_go_either_way_is_refused() {
+    for zone in ["UTC+2", "GMT+02:00", "PST-8", "CET-1"] {
+        let line = format!("count --time 1 --window 1h --tz {zone}");
+        pipe(&line, "2025-01-29 12:00").fails("an offset alone, such as +02:00");
+    }
+}
+
+#[test]
+fn one_column_of_decimal_commas() {
+    let amounts = "amount\n1,5\n-1.000,25\n3\n";
+    pipe("count --csv --weight amount --decimal-mark ,", amounts)
+        .prints("-995.75")
+        .quietly();
+    pipe("quantile --csv -f 1 -p 100 --decimal-mark ,", amounts).prints("p100|3");
+    pipe("count --csv --weight amount", amounts).says("--decimal-mark ,");
+    pipe("count --csv --weight b --decimal-mark ,", "a,b\n1,5\n")
+        .prints("5")
+        .quietly();
+}

@@ -241,3 +241,56 @@ fn rows_come_while_the_input_is_idle() {
     refreshed.send("20\n30\n");
     refreshed.wait_for("50");
 }
+
+#[test]
+fn select_star_passes_the_header_once_and_then_whole_records() {
+    let folder = Folder::with("1.csv", "k,v\na,1\nb,9\n");
+    folder.write("2.csv", "k,v\nc,7\n");
+    folder.write("swapped.csv", "v,k\n8,d\n");
+    let large = "SELECT * FROM s WHERE v > 5";
+    folder
+        .run(&format!("query '{large}' 1.csv 2.csv"))
+        .prints("k,v / b,9 / c,7")
+        .quietly();
+    folder
+        .run(&format!("query '{large}' 1.csv swapped.csv"))
+        .fails("other columns");
+    folder
+        .run(&format!(
+            "query '{large}; SELECT * FROM s WHERE v = 1' 1.csv"
+        ))
+        .prints("k,v / a,1 / b,9");
+    folder
+        .run(&format!("query '{large}; SELECT k FROM s' 1.csv"))
+        .prints("2|k / 1|k,v / 2|a / 1|b,9 / 2|b");
+    pipe("query 'SELECT * FROM s WHERE $2 > 5'", "a 1\nb 9\n").prints("b 9");
+
+    let resumed = "query 'SELECT * INTO out FROM s' --into out=out --checkpoint state 1.csv";
+    folder.run(resumed).exits(0);
+    folder.run(&format!("{resumed} 2.csv")).exits(0);
+    folder.holds("out", "k,v / a,1 / b,9 / c,7");
+}
+
+#[test]
+fn every_json_row_is_an_object_that_loses_nothing() {
+    let json = |sql: &str, flags: &str, input: &[u8]| {
+        pipe(&format!("query --json {flags} '{sql}'"), input)
+    };
+    json("SELECT * FROM s", "--jsonl", b"{\"k\":1}\n").prints(r#"{"k":1}"#);
+    json("SELECT * FROM s", "--csv", b"k\n1\n").fails("name the columns");
+    json(
+        "SELECT * FROM s; SELECT k FROM s",
+        "--jsonl",
+        b"{\"k\":1}\n",
+    )
+    .fails("an output of its own");
+    for (sql, name) in [
+        ("SELECT k, v AS k FROM s", "'k'"),
+        ("SELECT k AS query FROM s; SELECT v FROM s", "'query'"),
+        ("SELECT Median(v) AS m, Min(v) AS m_low FROM s", "'m_low'"),
+    ] {
+        json(sql, "--csv --bounds", b"k,v\na,1\n").fails(name);
+    }
+    json("SELECT k FROM s", "--csv", b"k\na\n\xfe\n")
+        .prints("{\"k\":\"a\"} / {\"k\":\"\u{fffd}\",\"k_hex\":\"fe\"}");
+}

@@ -289,7 +289,11 @@ impl Executor {
         } else if remarks.has_inexact_rows {
             notices.push(Notice::new(
                 NoticeKind::Approximate,
-                "some answers are approximate; Low and High, or --bounds, show their range",
+                if steps.is_sql() {
+                    "some answers are approximate; Low and High, or --bounds, show their range"
+                } else {
+                    "some totals are too large to count, so only their least is shown"
+                },
             ));
         }
         if remarks.no_key_stands_out {
@@ -322,13 +326,18 @@ impl Executor {
     /// To merge whole windows, give both plans a [lateness](crate::Options::lateness) that keeps
     /// them open.
     ///
-    /// Samples merge to a sample of both. Where two inputs have the same record at the same
-    /// position, its copies are drawn together more often than chance would have it.
+    /// Samples merge to a sample of both, whatever their seeds. Where two inputs of one seed have
+    /// the same record at the same position, its copies are drawn together more often than chance would have it.
     ///
     /// An error of the kind [`ErrorKind::Mismatch`] changes nothing. After any other, the state
     /// may hold part of `other`.
     pub fn merge(&mut self, other: &Self) -> Result<()> {
-        if let Some(why) = self.plan.conflict(&other.plan) {
+        let conflict = match self.plan.question() {
+            // The seed of a sample chose its draws, and nothing that the other must share.
+            Some(Question::Sample { .. }) => self.plan.conflict_besides_seed(&other.plan),
+            _ => self.plan.conflict(&other.plan),
+        };
+        if let Some(why) = conflict {
             return Err(Error::new(
                 ErrorKind::Mismatch,
                 format!("cannot merge the results: {why}"),

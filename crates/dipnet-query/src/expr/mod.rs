@@ -109,29 +109,47 @@ impl Expr {
         Self::Variable(Variable::Field(index))
     }
 
+    /// Whether the expression, or any part of it, passes `test`.
+    fn contains(&self, test: &dyn Fn(&Self) -> bool) -> bool {
+        let any = |exprs: &[Expr]| exprs.iter().any(|expr| expr.contains(test));
+        test(self)
+            || match self {
+                Self::Null | Self::Bool(_) | Self::Number(_) | Self::Text(_) => false,
+                Self::Time(_) | Self::Variable(_) => false,
+                Self::Arithmetic(_, pair) | Self::Compare(_, pair) => any(&pair[..]),
+                Self::Between(three) => any(&three[..]),
+                Self::In(operand, list) => operand.contains(test) || any(list),
+                Self::Like(operand, _)
+                | Self::IsNull(operand)
+                | Self::Not(operand)
+                | Self::Call(_, operand) => operand.contains(test),
+                Self::And(list) | Self::Or(list) | Self::Coalesce(list) => any(list),
+                Self::Case(case) => {
+                    let mut arms = case.arms.iter();
+                    any(case.operand.as_slice())
+                        || arms.any(|(when, then)| when.contains(test) || then.contains(test))
+                        || case.otherwise.contains(test)
+                }
+            }
+    }
+
     /// Whether any variable in the expression passes `test`.
     pub(crate) fn uses(&self, test: &dyn Fn(Variable) -> bool) -> bool {
-        let any = |exprs: &[Expr]| exprs.iter().any(|expr| expr.uses(test));
-        match self {
-            Self::Null | Self::Bool(_) | Self::Number(_) | Self::Text(_) | Self::Time(_) => false,
-            Self::Variable(variable) => test(*variable),
-            Self::Arithmetic(_, pair) | Self::Compare(_, pair) => any(&pair[..]),
-            Self::Between(three) => any(&three[..]),
-            Self::In(operand, list) => operand.uses(test) || any(list),
-            Self::Like(operand, _)
-            | Self::IsNull(operand)
-            | Self::Not(operand)
-            | Self::Call(_, operand) => operand.uses(test),
-            Self::And(list) | Self::Or(list) | Self::Coalesce(list) => any(list),
-            Self::Case(case) => {
-                any(case.operand.as_slice())
-                    || case
-                        .arms
-                        .iter()
-                        .any(|(when, then)| when.uses(test) || then.uses(test))
-                    || case.otherwise.uses(test)
-            }
-        }
+        self.contains(&|part| matches!(part, Self::Variable(variable) if test(*variable)))
+    }
+
+    /// Whether the field at `index` is ordered against text anywhere, which goes by bytes.
+    pub(crate) fn orders_as_text(&self, index: usize) -> bool {
+        let mixes = |operands: &[Self]| {
+            operands.contains(&Self::field(index))
+                && operands.iter().any(|it| matches!(it, Self::Text(_)))
+        };
+        self.contains(&|part| match part {
+            Self::Compare(Comparison::Equal | Comparison::NotEqual, _) => false,
+            Self::Compare(_, pair) => mixes(&pair[..]),
+            Self::Between(three) => mixes(&three[..]),
+            _ => false,
+        })
     }
 
     pub(crate) fn uses_timestamp(&self) -> bool {

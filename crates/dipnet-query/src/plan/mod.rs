@@ -188,6 +188,13 @@ impl Plan {
     /// Why the states of two plans do not mean the same, if they do not. Memory, lateness and
     /// what is shown of the answer may differ.
     pub(crate) fn conflict(&self, other: &Self) -> Option<String> {
+        self.conflict_besides_seed(other).or_else(|| {
+            let differs = self.options().seed != other.options().seed;
+            differs.then(|| "they differ in their seed or secret".into())
+        })
+    }
+
+    pub(crate) fn conflict_besides_seed(&self, other: &Self) -> Option<String> {
         let name = |plan: &Self| plan.question().map_or("query", Question::name);
         if name(self) != name(other) {
             return Some(format!(
@@ -214,7 +221,6 @@ impl Plan {
             }]
         );
         let differences = [
-            (our_options.seed != their_options.seed, "seed or secret"),
             (fields(ours) != fields(theirs), "fields"),
             (
                 our_options.ignore_case != their_options.ignore_case,
@@ -231,10 +237,12 @@ impl Plan {
             (ours.operands != theirs.operands, "key or weight"),
             (
                 ours.work != theirs.work,
-                if ours.is_sql() {
-                    "selection"
-                } else {
-                    "parameters"
+                match self.question() {
+                    None => "selection",
+                    Some(Question::Bloom { .. }) => {
+                        "--rate or --capacity, which by default fits each input"
+                    }
+                    Some(_) => "parameters",
                 },
             ),
         ];

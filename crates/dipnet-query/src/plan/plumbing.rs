@@ -1,7 +1,7 @@
-//! What only the cluster runner asks of a plan.
+//! What only the command and the cluster runner ask of a plan.
 
 use super::{Extent, Plan, Work};
-use crate::saved;
+use crate::{Field, saved};
 
 /// The methods of [`Plan`] that are outside the compatibility promise.
 pub trait PlanPlumbing: Sized {
@@ -15,6 +15,13 @@ pub trait PlanPlumbing: Sized {
     /// Why two plans cannot be those of one command on different inputs, as a clause such as
     /// "they differ in their window". One may lack the other's lateness, as files do beside pipes.
     fn disagreement(&self, other: &Self) -> Option<String>;
+
+    /// How two plans differ in what they ask of which records, whatever their seeds, as such a
+    /// clause.
+    fn difference(&self, other: &Self) -> Option<String>;
+
+    /// Whether the condition orders the field called `name` against text, and so by its bytes.
+    fn orders_as_text(&self, name: &str) -> bool;
 
     /// The plan in the envelope of a saved file. Of a secret it holds only the check value.
     fn encode(&self) -> Vec<u8>;
@@ -52,6 +59,17 @@ impl PlanPlumbing for Plan {
             let (_, what) = differences.into_iter().find(|(differs, _)| *differs)?;
             Some(format!("they differ in their {what}"))
         })
+    }
+
+    fn difference(&self, other: &Self) -> Option<String> {
+        self.conflict_besides_seed(other)
+    }
+
+    fn orders_as_text(&self, name: &str) -> bool {
+        let steps = self.steps();
+        let is_named = |field: &Field| field.to_string().eq_ignore_ascii_case(name);
+        let index = steps.fields.iter().position(is_named);
+        (steps.filter.as_ref().zip(index)).is_some_and(|(filter, at)| filter.orders_as_text(at))
     }
 
     fn encode(&self) -> Vec<u8> {

@@ -98,12 +98,18 @@ pub(super) fn compile(question: &Question, options: &Options) -> Result<Steps> {
     };
 
     let extent = extent(options)?;
+    let filters_by_time = filter.as_ref().is_some_and(Expr::uses_timestamp);
     let clock = match (&extent, &options.clock) {
-        (Extent::Whole | Extent::LastRecords(_), _) => None,
+        (Extent::Whole | Extent::LastRecords(_), _) if !filters_by_time => None,
+        (Extent::LastRecords(_), _) => {
+            return Err(Error::plan(
+                "--last with a number of records does not go with System.Timestamp in --where",
+            ));
+        }
         (_, Some(clock)) => Some(clock.clone()),
         (_, None) => {
             return Err(Error::plan(
-                "--window and a timed --last need a time: name its field with --time",
+                "--window, a timed --last and System.Timestamp need a time: name its field with --time",
             ));
         }
     };

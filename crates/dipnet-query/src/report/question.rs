@@ -7,7 +7,7 @@ use crate::key::Layout;
 use crate::plan::{Extent, Kind, Reading};
 use crate::state::{Group, Groups};
 use crate::table::Entry;
-use crate::{Measure, Time, Value, rank};
+use crate::{Measure, Number, Time, Value, rank};
 
 pub(super) fn report(
     reporter: &mut Reporter<'_>,
@@ -46,6 +46,8 @@ pub(super) fn report(
             let Some(measure) = measure else {
                 return Ok(());
             };
+            // A count that has saturated.
+            reporter.remarks.has_inexact_rows |= measure.upper() == Number::HIGHEST;
             row.clear();
             row.extend(start.map(Value::Time));
             row.extend(label);

@@ -75,11 +75,7 @@ pub(crate) fn compile(text: &str, options: &Options) -> Result<Vec<Statement>> {
 pub(crate) fn condition(text: &str, fields: &mut Vec<Field>) -> Result<Expr> {
     let mut compile = || {
         let parsed = Reader::new(text)?.lone_expression()?;
-        let condition = Binder::new(fields, None).condition(&parsed, Level::Record)?;
-        if condition.uses_timestamp() {
-            return Err(refuse(parsed.start, "System.Timestamp belongs in `query`"));
-        }
-        Ok(condition)
+        Binder::new(fields, None).condition(&parsed, Level::Record)
     };
     compile().map_err(|error| Error::plan(format!("in --where, {error}")))
 }

@@ -29,6 +29,13 @@ pub(super) const WEEKDAYS: [&str; 7] = [
     "sunday",
 ];
 
+/// Common abbreviations of zones. Several stand for more than one, so none is read.
+const ZONES: [&[u8]; 26] = [
+    b"AEDT", b"AEST", b"BRT", b"BST", b"CDT", b"CEST", b"CET", b"CST", b"EDT", b"EEST", b"EET",
+    b"EST", b"HKT", b"IST", b"JST", b"KST", b"MDT", b"MSK", b"MST", b"NZDT", b"NZST", b"PDT",
+    b"PST", b"SAST", b"SGT", b"WEST",
+];
+
 /// The text that is left to read.
 #[derive(Clone, Copy)]
 pub(super) struct Scan<'a>(pub(super) &'a [u8]);
@@ -176,6 +183,18 @@ impl Scan<'_> {
         let offset = Offset::from_seconds(seconds).ok()?;
         *self = ahead;
         Some(offset)
+    }
+
+    /// Whether the next word is one that `offset` leaves alone, but that a zone is written as.
+    pub(super) fn may_name_a_zone(self) -> bool {
+        let [b' ', next @ ..] = self.0 else {
+            return false;
+        };
+        let is_in_word = |byte: &&u8| byte.is_ascii_alphanumeric() || b"+-.".contains(byte);
+        match &next[..next.iter().take(5).take_while(is_in_word).count()] {
+            [b'+', b'0' | b'1', b'0'..=b'9'] | [b'-', b'0', b'1'..=b'9'] => true,
+            word => matches!(word, [_, .., b'T' | b'K']) && ZONES.contains(&word),
+        }
     }
 
     /// Reads a decimal number of units since 1970, as nanoseconds. `unit` is given its whole part.

@@ -22,6 +22,7 @@ fn every_spelling_of_one_instant_agrees() {
         "2025-01-29 08:04:05 -0500",
         "2025-01-29 13:04:05 UTC",
         "2025/01/29 13:04:05",
+        "2025/01/29 - 13:04:05",
         "2025.01.29 1:04:05 PM",
         "29/Jan/2025:13:04:05 +0000",
         "[29/Jan/2025:05:04:05 -0800]",
@@ -127,17 +128,17 @@ fn a_prefix_stops_where_the_time_does() {
         "Jan 29 13:04:05 2001 sshd",
         "1738155845 7",
     ] {
-        let time = parser(TimeFormat::Detect).parse_prefix(text.as_bytes());
+        let time = parser(TimeFormat::Detect).parse_prefix(text.as_bytes(), 0);
         assert_eq!(time.unwrap().to_string(), "2025-01-29T13:04:05Z", "{text}");
     }
     assert!(
         parser(TimeFormat::Detect)
-            .parse_prefix(b"198.18.0.1 - -")
+            .parse_prefix(b"198.18.0.1 - -", 0)
             .is_err()
     );
     assert!(
         parser(TimeFormat::Detect)
-            .parse_prefix(b"13:04:05 x")
+            .parse_prefix(b"13:04:05 x", 0)
             .is_err()
     );
 }
