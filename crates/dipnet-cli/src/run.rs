@@ -31,6 +31,7 @@ pub(crate) struct Job {
     pub(crate) threads: usize,
     /// Whether records are used whole, so that all inputs need the same columns.
     uses_whole_records: bool,
+    keys_on_record: bool,
 }
 
 impl Job {
@@ -43,7 +44,14 @@ impl Job {
     ) -> Result<Self> {
         let (mut options, read) = args.options(&inputs)?;
         adjust(&mut options);
-        let keys_on_record = args.keys.fields().is_empty() && !matches!(question, Question::Count);
+        let has_key = !matches!(
+            question,
+            Question::Count | Question::Sample { .. } | Question::SampleRate { .. }
+        );
+        if args.keys.words && matches!(question, Question::Quantile { .. }) {
+            bail!("`quantile` does not take --words, which would split numbers at their points");
+        }
+        let keys_on_record = has_key && args.keys.fields().is_empty() && !args.keys.words;
         let plan = Plan::new(question, &options)?;
         if args.window.names_time() && plan.clock().is_none() {
             notice(
@@ -51,13 +59,14 @@ impl Job {
                  in --where",
             );
         }
-        let uses_whole_records = (plan.passes_records() || keys_on_record) && !args.keys.words;
+        let uses_whole_records = keys_on_record || (plan.passes_records() && !args.keys.words);
         Ok(Self {
             plan,
             inputs,
             read,
             threads: args.input.threads(),
             uses_whole_records,
+            keys_on_record,
         })
     }
 
@@ -186,6 +195,12 @@ fn print(executor: &Executor, output: &mut Output) -> Result<()> {
 impl Consumer for Run<'_> {
     fn begin(&mut self, layout: &Arc<Layout>) -> Result<()> {
         self.name = layout.input().to_string();
+        if self.job.keys_on_record && layout.is_one_quoted_column {
+            notice(format_args!(
+                "{}: the key is the whole record, with its quotes; for the cell alone, add -f 1",
+                self.name
+            ));
+        }
         if self.job.uses_whole_records
             && self.columns.admit(layout)?
             && let Some(header) = layout.header().filter(|_| self.job.plan.passes_records())

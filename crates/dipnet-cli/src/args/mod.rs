@@ -3,7 +3,7 @@
 pub(crate) mod values;
 
 use std::num::NonZero;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
@@ -11,7 +11,7 @@ use clap::{Args, ValueEnum};
 use dipnet::prelude::Seed;
 use dipnet_query::{Clock, Field, Options};
 
-use self::values::{FieldList, Last, Zone};
+use self::values::{FieldList, Last, TimeFields, Zone};
 use crate::input::{Account, Format, Input, Pattern, ReadOptions, TimeFormat, TimeParser};
 use crate::output::{Style, notice};
 use crate::saved::{self, Secret};
@@ -147,7 +147,7 @@ impl InputArgs {
             strict: self.strict,
             words: None,
             times: TimeParser::new(time_format, self.tz.rules.clone(), self.year),
-            time_of_day: None,
+            date_and_time: None,
             one_at_a_time: false,
             resume_at: Vec::new(),
             earlier: Account::default(),
@@ -251,6 +251,10 @@ impl SummaryArgs {
         Ok(*self.secret_read.get_or_init(|| secret))
     }
 
+    pub(crate) fn secret_file(&self) -> Option<&Path> {
+        self.secret.secret_file.as_deref()
+    }
+
     /// The seed that the user chose, if any.
     pub(crate) fn seed(&self) -> Result<Option<Seed>> {
         Ok(self
@@ -340,8 +344,8 @@ impl KeyArgs {
 #[command(next_help_heading = "Time")]
 pub(crate) struct WindowArgs {
     /// The field with each record's time, or two such as date,time
-    #[arg(long, value_name = "FIELD", value_parser = values::fields)]
-    time: Option<FieldList>,
+    #[arg(long, value_name = "FIELD", value_parser = values::time_fields)]
+    time: Option<TimeFields>,
     /// Answer for each window of this length, such as 30s, 1h or 1d
     #[arg(long, value_name = "LENGTH", value_parser = values::period)]
     window: Option<Duration>,
@@ -377,13 +381,9 @@ impl WindowArgs {
             options.window(window);
         }
         let needs_time = self.window.is_some() || matches!(self.last, Some(Last::Time(_)));
-        let clock = match self.time.as_ref().map(|fields| &fields.0[..]) {
-            Some([time]) => Clock::Field(time.clone()),
-            Some([date, time_of_day]) => {
-                read.time_of_day = Some(time_of_day.clone());
-                Clock::Field(date.clone())
-            }
-            Some(_) => bail!("--time takes one field, or two: the date and the time of day"),
+        read.date_and_time = self.time.as_ref().and_then(TimeFields::date_and_time);
+        let clock = match &self.time {
+            Some(time) => time.clock(),
             None if matches!(read.format, Some(Format::Combined)) => Format::log_clock(),
             None if !needs_time => return Ok(()),
             None if live_inputs == inputs.len() => {

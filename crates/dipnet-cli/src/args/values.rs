@@ -2,8 +2,8 @@
 
 use std::time::Duration;
 
-use dipnet_query::Field;
 use dipnet_query::internal::time_zone;
+use dipnet_query::{Clock, Field};
 use jiff::tz::TimeZone;
 use jiff::{Span, SpanRelativeTo};
 
@@ -43,6 +43,32 @@ pub(crate) fn fields(list: &str) -> Parsed<FieldList> {
         }
     }
     Ok(FieldList(fields))
+}
+
+/// Where each record's time is.
+#[derive(Clone, Debug)]
+pub(crate) struct TimeFields {
+    first: Field,
+    time_of_day: Option<Field>,
+}
+
+impl TimeFields {
+    pub(crate) fn clock(&self) -> Clock {
+        Clock::Field(self.first.clone())
+    }
+
+    pub(crate) fn date_and_time(&self) -> Option<[Field; 2]> {
+        Some([self.first.clone(), self.time_of_day.clone()?])
+    }
+}
+
+/// `time` or `date,time`.
+pub(crate) fn time_fields(list: &str) -> Parsed<TimeFields> {
+    let mut fields = fields(list)?.0.into_iter();
+    match (fields.next(), fields.next(), fields.next()) {
+        (Some(first), time_of_day, None) => Ok(TimeFields { first, time_of_day }),
+        _ => Err("expected one field, or two: the date and the time of day".into()),
+    }
 }
 
 /// `7`, `$7`, a name, or any name in double quotes.

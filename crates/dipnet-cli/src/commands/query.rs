@@ -7,9 +7,10 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
 use clap::{Args, ValueEnum};
-use dipnet_query::{Clock, Field, Options};
+use dipnet_query::Options;
 
 use super::Outcome;
+use crate::args::values::TimeFields;
 use crate::args::{FormatName, InputArgs, ResultArgs, StyleArgs, SummaryArgs, values};
 use crate::cluster::ClusterArgs;
 use crate::input::{self, Format, Input};
@@ -48,9 +49,9 @@ pub(super) struct Query {
     /// Fold groups and keys to lower case
     #[arg(short, long)]
     ignore_case: bool,
-    /// The field with each record's time, for queries with no TIMESTAMP BY
-    #[arg(long, value_name = "FIELD", value_parser = values::field, help_heading = "Time")]
-    time: Option<Field>,
+    /// The field with each record's time, or two such as date,time, for queries with no TIMESTAMP BY
+    #[arg(long, value_name = "FIELD", value_parser = values::time_fields, help_heading = "Time")]
+    time: Option<TimeFields>,
     /// How long a window waits for late records [default: 5s]
     #[arg(long, value_name = "LENGTH", value_parser = values::duration, help_heading = "Time")]
     lateness: Option<Duration>,
@@ -142,7 +143,7 @@ impl Query {
         if let Some(lateness) = self.lateness {
             options.lateness(lateness);
         }
-        let clock = self.time.clone().map(Clock::Field);
+        let clock = self.time.as_ref().map(TimeFields::clock);
         let wiring = Wiring::new(&sql, &options, clock.as_ref(), self.streams()?, &self.into)?;
         self.cluster.check_every(self.result.every)?;
         self.result.save.take_if(|_| !self.cluster.has_answer());
@@ -174,11 +175,16 @@ impl Query {
 
     fn streams(&self) -> Result<Vec<Stream>> {
         let stream = |name, inputs, args: &InputArgs| {
+            let (mut read, mut flags) = (args.read_options()?, args.flags());
+            read.date_and_time = self.time.as_ref().and_then(TimeFields::date_and_time);
+            if let Some([date, time]) = &read.date_and_time {
+                flags = format!("{flags} --time {date},{time}").trim_start().into();
+            }
             anyhow::Ok(Stream {
                 name,
                 inputs,
-                read: args.read_options()?,
-                flags: args.flags(),
+                read,
+                flags,
             })
         };
         if self.streams.is_empty() {
@@ -219,7 +225,8 @@ impl Query {
             ..
         } = &self.keeping;
         let mut taken = inputs.to_vec();
-        taken.extend(self.file.as_deref().map(Input::new));
+        let others = [self.file.as_deref(), self.summary.secret_file()];
+        taken.extend(others.into_iter().flatten().map(Input::new));
         let rows = self.into.iter().map(|(_, path)| path);
         for path in rows.clone() {
             if taken.iter().any(|input| input.is_file(path)) {

@@ -102,16 +102,22 @@ impl Show {
             anyhow::Ok(results)
         };
         let results = open().with_context(|| input.to_string())?;
+        let style = self.style.style();
+        let is_sample =
+            |it: &Executor| it.plan().question().is_some() && it.plan().passes_records();
+        if (style.json || style.bounds) && results.iter().any(is_sample) {
+            bail!("{input} holds whole records, so it takes neither --json nor --bounds");
+        }
         match &results[..] {
             [result] if result.plan().question().is_some() => {
-                let mut printer = Printer::stdout(result.plan().columns(), self.style.style());
+                let mut printer = Printer::stdout(result.plan().columns(), style);
                 printer.set_header(result.attachment());
                 result.snapshot(&mut printer)?;
                 printer.finish().context("cannot write the output")?;
                 result.notices().iter().for_each(notice);
             }
             [] => bail!("{input} holds no query"),
-            queries => standing::print_snapshots(queries, self.style.style())?,
+            queries => standing::print_snapshots(queries, style)?,
         }
         let holding = if quotes_input || results.iter().any(Executor::holds_raw_keys) {
             "raw keys from its input"

@@ -83,7 +83,10 @@ pub(crate) fn records(bytes: &[u8], scratch: &Path) -> usize {
             strict: flag(4),
             words: flag(5).then(|| Vec::from_iter(flag(6).then(|| Field::parse("2")))),
             times: TimeParser::new(TimeFormat::Detect, TimeZone::UTC, Some(2025)),
-            time_of_day: flag(7).then(|| Field::parse("2")),
+            date_and_time: match plan.clock() {
+                Some(Clock::Field(date)) if flag(7) => Some([date.clone(), Field::parse("2")]),
+                _ => None,
+            },
             one_at_a_time,
             resume_at: Vec::new(),
             earlier: Default::default(),

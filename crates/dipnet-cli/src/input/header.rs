@@ -1,6 +1,7 @@
 //! The top of a CSV or TSV file: its separator, its titles and its header.
 
 use super::format::quoting::{Dialect, Scanned};
+use super::layout::BYTE_ORDER_MARK;
 use super::names::fits;
 
 /// What the user said about a table, and the column names that they ask for.
@@ -89,7 +90,11 @@ impl Table {
             None => (SEPARATORS.into_iter().rev().map(sample))
                 .map(|sample| (regularity(&sample.1), sample))
                 .filter(|&((rows, _), _)| rows > 0)
-                .max_by_key(|&(regularity, _)| regularity)
+                .max_by_key(|&((rows, width), (dialect, ref sample))| {
+                    let marks_decimals = dialect.separator == b','
+                        && (hints.decimal_comma || splits_only_digits(sample));
+                    (rows, !marks_decimals, width)
+                })
                 .map(|(_, sample)| sample)
                 .filter(|(_, rows)| !is_one_column(rows, hints.names))
                 .unwrap_or_else(|| sample(b',')),
@@ -232,7 +237,10 @@ fn rows(
         && rows.len() < SAMPLE_ROWS
         && (cells_sampled < SAMPLE_CELLS || rows.len() < 2)
     {
-        if !comment.is_empty() && text[start..].starts_with(comment) {
+        if text[start..].starts_with(BYTE_ORDER_MARK) {
+            start += BYTE_ORDER_MARK.len();
+            continue;
+        } else if !comment.is_empty() && text[start..].starts_with(comment) {
             start += memchr::memchr(b'\n', &text[start..]).map_or(text.len(), |len| len + 1);
             continue;
         }
@@ -280,6 +288,13 @@ fn regularity(rows: &[Row]) -> (usize, usize) {
         .map(|width| (sharing(width), width))
         .max()
         .unwrap_or_default()
+}
+
+/// Whether every separator that made these rows stands between two digits.
+fn splits_only_digits(rows: &[Row]) -> bool {
+    let is_digit = |byte: Option<&u8>| byte.is_some_and(u8::is_ascii_digit);
+    let mut pairs = rows.iter().flat_map(|row| row.cells.windows(2));
+    pairs.all(|pair| is_digit(pair[0].last()) && is_digit(pair[1].first()))
 }
 
 /// Whether commas made these rows out of one column of numbers such as `-1.234,5`.

@@ -27,7 +27,8 @@ pub(crate) struct Wanted {
     pub(super) columns: usize,
     /// The slot of each of the batch's clocks, or `None` for arrival time.
     pub(super) clocks: Vec<Option<usize>>,
-    pub(super) time_of_day: Option<usize>,
+    /// The slot of a clock that holds only the date, and that of its time of day.
+    pub(super) date_and_time: Option<[usize; 2]>,
     pub(super) words: Option<Vec<usize>>,
     /// Whether a condition orders the field `time` by its bytes.
     orders_time_as_text: bool,
@@ -43,7 +44,7 @@ impl Wanted {
             fields.push(field.clone());
             fields.len() - 1
         };
-        let clocks = (batch.clocks().iter())
+        let clocks: Vec<_> = (batch.clocks().iter())
             .map(|clock| {
                 if let Clock::Field(field) = clock {
                     Some(slot(field))
@@ -52,7 +53,11 @@ impl Wanted {
                 }
             })
             .collect();
-        let time_of_day = options.time_of_day.as_ref().map(&mut slot);
+        let date_and_time = options.date_and_time.as_ref().and_then(|[date, time]| {
+            let date = Clock::Field(date.clone());
+            let clock = batch.clocks().iter().position(|clock| *clock == date)?;
+            Some([clocks[clock]?, slot(time)])
+        });
         let words = options
             .words
             .as_ref()
@@ -61,7 +66,7 @@ impl Wanted {
             fields,
             columns,
             clocks,
-            time_of_day,
+            date_and_time,
             words,
             orders_time_as_text: plans.iter().any(|plan| plan.orders_as_text("time")),
         }
@@ -123,6 +128,8 @@ pub(crate) struct Layout {
     pub(super) notices: Vec<String>,
     /// Whether the input is known to hold neither a header nor a record.
     is_empty: bool,
+    /// Whether this is a table whose whole records look like its cells, but for their quotes.
+    pub(crate) is_one_quoted_column: bool,
 }
 
 impl Layout {
@@ -174,6 +181,7 @@ impl Layout {
             body,
             head: Vec::new(),
             notices: Vec::new(),
+            is_one_quoted_column: false,
             is_empty: is_whole && head[body..].trim_ascii().is_empty(),
         };
         layout.splitter = match options
@@ -302,6 +310,8 @@ impl Layout {
                 .indices(|field| index_of(field, "with --no-header, fields have only numbers"))?,
         };
         self.notices.extend(table.notices);
+        self.is_one_quoted_column = table.rows.iter().all(|row| row.cells.len() == 1)
+            && table.rows.iter().any(|row| head[row.start] == b'"');
         if let Some(header) = &table.header {
             self.note_numbered(header, &wanted.fields, &indices);
         }

@@ -214,8 +214,8 @@ pub(crate) struct ReadOptions {
     /// Make a record of each word of these fields, or of the whole record if there are none.
     pub(crate) words: Option<Vec<Field>>,
     pub(crate) times: TimeParser,
-    /// The field with the time of day, where a clock's own field holds only the date.
-    pub(crate) time_of_day: Option<Field>,
+    /// A clock's field that holds only the date, and the field with its time of day.
+    pub(crate) date_and_time: Option<[Field; 2]>,
     /// Put one record in each batch.
     pub(crate) one_at_a_time: bool,
     /// Where an earlier reading stopped in each of the first inputs, and what it had met.

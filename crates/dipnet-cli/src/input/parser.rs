@@ -269,8 +269,9 @@ impl Filler {
                 _ => None,
             };
             let onwards = |slot| start(slot).map(|start| &text.padded[start..record_end]);
-            let time_of_day = (self.wanted.time_of_day)
-                .and_then(|slot| Some((slot, self.cells.get(slot, text.padded)?)));
+            let time_of_day = (self.wanted.date_and_time)
+                .filter(|&[date, _]| date == slot)
+                .and_then(|[_, slot]| Some((slot, self.cells.get(slot, text.padded)?)));
             let time = match (onwards(slot), time_of_day) {
                 (Some(rest), None) => self.time_parser.parse_prefix(rest, 0),
                 (None, None) => self.time_parser.parse(field),

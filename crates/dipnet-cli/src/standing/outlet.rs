@@ -63,7 +63,12 @@ impl Outlet {
         queries: &[usize],
         style: Style,
     ) -> Result<Self> {
-        let kind = |&query: &usize| (plans[query].target(), plans[query].columns());
+        let kind = |&query: &usize| {
+            let plan = &plans[query];
+            // The columns of `SELECT *` are its stream's.
+            let stream = plan.stream().filter(|_| plan.passes_records());
+            (plan.target(), plan.columns(), stream.map(str::to_lowercase))
+        };
         let is_mixed = queries.iter().any(|query| kind(query) != kind(&queries[0]));
         for plan in queries.iter().map(|&it| &plans[it]).filter(|_| style.json) {
             if let Some(name) = repeated_member(plan.columns(), style.bounds, is_mixed) {
@@ -141,8 +146,13 @@ impl Outlet {
         header: &[u8],
         executors: &mut [Executor],
     ) -> Result<()> {
-        if !executors[query].attachment().is_empty() {
-            return Ok(());
+        match executors[query].attachment() {
+            [] => {}
+            earlier if earlier.trim_ascii_end() == header.trim_ascii_end() => return Ok(()),
+            _ => bail!(
+                "the input's header is not that of the records so far in {}",
+                self.name
+            ),
         }
         let has_printed = |&other: &usize| executors[other].attachment() == header;
         if self.printers.len() > 1 || !self.queries.iter().any(has_printed) {

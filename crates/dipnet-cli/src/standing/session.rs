@@ -11,7 +11,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Result, anyhow, bail};
 use dipnet::prelude::Persist;
-use dipnet_query::internal::Plumbing;
+use dipnet_query::internal::{PlanPlumbing, Plumbing};
 use dipnet_query::{Checkpoint, Clock, ErrorKind, Executor, NoticeKind, Plan};
 
 use super::across::{self, Switchboard};
@@ -187,6 +187,8 @@ impl<'w> Session<'w> {
         }
         if every.is_some() && !(wiring.plans.len() == 1 && outlets[0].is_stdout()) {
             bail!("--every needs one query that prints its rows; for more, `show` a --checkpoint");
+        } else if every.is_some() && !wiring.plans[0].merges() {
+            bail!("--every needs an aggregate: without one, each record is passed on as it comes");
         } else if keeping.save.is_some() && wiring.plans.len() > 1 {
             bail!("--save holds the result of one query; --checkpoint holds several");
         }
@@ -279,9 +281,12 @@ impl<'w> Session<'w> {
     fn begin(&mut self, stream: usize, layout: &Arc<Layout>) -> Result<()> {
         self.outlets.iter_mut().try_for_each(Outlet::begin)?;
         let Wiring { inlets, plans, .. } = self.wiring;
-        for &query in (inlets[stream].queries.iter()).filter(|&&it| plans[it].passes_records()) {
-            self.streams[stream].columns.admit(layout)?;
-            if let Some(header) = layout.header() {
+        let whole = (inlets[stream].queries.iter()).filter(|&&it| plans[it].passes_records());
+        if whole.clone().next().is_some()
+            && self.streams[stream].columns.admit(layout)?
+            && let Some(header) = layout.header()
+        {
+            for &query in whole {
                 self.outlets[self.outlet_of[query]].pass_header(
                     query,
                     header,

@@ -75,6 +75,9 @@ impl Wiring {
             }
             check_clocks(inlet, &plans)?;
         }
+        if clock.is_some() && !plans.iter().any(|plan| plan.clock() == clock) {
+            notice("--time has no effect: each query has its own TIMESTAMP BY, or needs no time");
+        }
         let targets = targets(&plans, into)?;
         for inlet in &mut inlets {
             // Rows in a shared output then come in the order of the records that caused them, and

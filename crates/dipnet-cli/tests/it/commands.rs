@@ -296,6 +296,17 @@ fn an_estimate_under_the_limit_hides_no_crossing() {
 }
 
 #[test]
+fn flags_that_could_not_apply_are_refused() {
+    pipe("quantile --words", "1.5\n").fails("does not take --words");
+    pipe("query --every 1s 'SELECT $1 FROM s'", "a\n").fails("--every needs an aggregate");
+    let folder = Folder::new();
+    folder.pipe("sample -n 1 --save sample", "a\n").exits(0);
+    folder
+        .run("show --json sample")
+        .fails("neither --json nor --bounds");
+}
+
+#[test]
 fn a_total_that_saturates_is_announced() {
     let weights = format!("a {0}\na {0}\na 5\n", i64::MAX);
     pipe("top -f 1 --weight 2", weights)

@@ -175,4 +175,8 @@ fn saving_replaces_only_a_saved_or_an_empty_file() {
             .fails("1.log: it is not a file that dipnet saved");
         folder.holds("1.log", "a");
     }
+    folder
+        .run("query 'SELECT $1 INTO out FROM s' --secret-file 1.log --into out=1.log 2.log")
+        .fails("it is also an input");
+    folder.holds("1.log", "a");
 }

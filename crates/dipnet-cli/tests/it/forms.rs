@@ -363,6 +363,16 @@ fn a_time_among_blanks_is_read_whole_or_with_a_warning() {
         ("--time 1,3", "2025-01-29 web1 13:04:05 up"),
         ("--time 3,1", "14:04:05+01:00 web1 2025-01-29"),
         ("--time 1,2", "2025-01-29 14:04:05 +0100 up"),
+        ("--time 1", "2025-01-29\t13:04:05\tFRA2"),
+        (
+            "--time 1 --year 2025 --tz -10:00",
+            "Jan 29 03:04:05 pm-01 sshd",
+        ),
+        (
+            "--time 1 --year 2025 --tz -01:00",
+            "Jan 29 12:04:05 am.example.com sshd",
+        ),
+        ("--time 1", "2025-01-29 1:04:05 pm up"),
         ("--time 2", "[GIN] 2025/01/29 - 13:04:05 | 200"),
         ("--time 1", "2025-01-29 14:04:05 +0100 CET"),
         ("--time 1", "2025-01-29 13:04:05 POST /"),
@@ -372,7 +382,7 @@ fn a_time_among_blanks_is_read_whole_or_with_a_warning() {
         hourly(flags, text).prints(one).quietly();
     }
     hourly("--time 1,2", "2025-01-29 web1 13:04:05").fails("'2025-01-29 web1' is not a time");
-    for zone in ["CET", "EST:", "+05", "-03"] {
+    for zone in ["CET", "EST:", "WIB", "Europe/Berlin]", "+05", "-03"] {
         hourly("--time 1", &format!("2025-01-29 13:04:05.123 {zone} [42]"))
             .prints(one)
             .says("--tz");
@@ -388,7 +398,11 @@ fn an_offset_whose_sign_could_go_either_way_is_refused() {
 }
 
 #[test]
-fn one_column_of_decimal_commas() {
+fn decimal_commas_are_not_taken_for_separators() {
+    for flags in ["", "--decimal-mark ,"] {
+        let line = format!("count --csv --no-header --weight 1 {flags}");
+        pipe(&line, "1,5;2,5\n3,5;4,5\n").prints("5.0").quietly();
+    }
     let amounts = "amount\n1,5\n-1.000,25\n3\n";
     pipe("count --csv --weight amount --decimal-mark ,", amounts)
         .prints("-995.75")
@@ -398,4 +412,30 @@ fn one_column_of_decimal_commas() {
     pipe("count --csv --weight b --decimal-mark ,", "a,b\n1,5\n")
         .prints("5")
         .quietly();
+}
+
+#[test]
+fn quotes_that_become_part_of_a_key_are_pointed_out() {
+    let quoted = "\"email\"\n\"a@x\"\n";
+    pipe("top --csv", quoted)
+        .prints("1|\"a@x\"")
+        .says("add -f 1");
+    pipe("top --csv -f 1", quoted).prints("1|a@x").quietly();
+    pipe("count --csv", quoted).prints("1").quietly();
+}
+
+#[test]
+fn a_joined_file_with_a_byte_order_mark_is_not_taken_for_data() {
+    let joined = pipe("top --csv -f k", "\u{feff}k,v\na,1\n".repeat(2));
+    assert!(!joined.prints("2|a").stderr.contains("looks like data"));
+}
+
+#[test]
+fn truth_is_read_as_databases_write_it_or_is_counted() {
+    let values = "t\nTRUE\nyes\nY\n1\n7\nf\nFalse\nno\n0\nmaybe\n";
+    for (condition, count) in [("$1", "6"), ("$1 = TRUE", "6"), ("NOT $1", "4")] {
+        pipe(&format!("count --where '{condition}'"), values)
+            .prints(count)
+            .says("left out 1 record, first on line 11");
+    }
 }

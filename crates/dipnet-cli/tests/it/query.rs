@@ -269,6 +269,17 @@ fn select_star_passes_the_header_once_and_then_whole_records() {
     folder.run(resumed).exits(0);
     folder.run(&format!("{resumed} 2.csv")).exits(0);
     folder.holds("out", "k,v / a,1 / b,9 / c,7");
+
+    folder
+        .run("query 'SELECT * FROM a; SELECT * FROM b' --stream a=2.csv --stream b=swapped.csv")
+        .prints("1|k,v / 1|c,7 / 2|v,k / 2|8,d");
+    let piped = "query --csv 'SELECT * INTO out FROM s' --into out=piped --checkpoint live";
+    folder.pipe(piped, "k,v\na,1\n").exits(0);
+    folder
+        .pipe(piped, "v,k\n2,b\n")
+        .fails("header is not that of the records so far");
+    folder.pipe(piped, "k,v\nb,2\n").exits(0);
+    folder.holds("piped", "k,v / a,1 / b,2");
 }
 
 #[test]
@@ -293,4 +304,27 @@ fn every_json_row_is_an_object_that_loses_nothing() {
     }
     json("SELECT k FROM s", "--csv", b"k\na\n\xfe\n")
         .prints("{\"k\":\"a\"} / {\"k\":\"\u{fffd}\",\"k_hex\":\"fe\"}");
+}
+
+#[test]
+fn the_time_may_be_in_two_fields() {
+    let folder = Folder::with("in.csv", "day,at,paid\n2025-01-29,13:04,2025-01-30\n");
+    let hourly = |by: &str| {
+        format!("SELECT System.Timestamp AS closed FROM s {by} GROUP BY TumblingWindow(hour, 1)")
+    };
+    let both = format!("'{}; {}'", hourly(""), hourly("TIMESTAMP BY paid"));
+    folder
+        .run(&format!(
+            "query {both} --time day,at --checkpoint state in.csv"
+        ))
+        .prints("closed / 2025-01-29T14:00:00Z / 2025-01-30T00:00:00Z")
+        .quietly();
+    folder
+        .run(&format!(
+            "query {both} --time day --checkpoint state in.csv"
+        ))
+        .fails("made with `--time day,at`");
+    folder
+        .run("query 'SELECT Count(*) FROM s' --time day in.csv")
+        .says("--time has no effect");
 }

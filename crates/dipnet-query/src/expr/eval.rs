@@ -77,14 +77,14 @@ impl<'a> Scalar<'a> {
         }
     }
 
-    fn truth(self) -> Option<bool> {
+    /// Anything but a word for true or false is a number, and is reported if it is not one.
+    fn truth(self, scope: &impl Scope<'a>) -> Option<bool> {
+        let text = self.text().unwrap_or_default().trim_ascii();
+        let is_among = |words: [&[u8]; 4]| words.iter().any(|it| text.eq_ignore_ascii_case(it));
         match self {
-            Self::Bool(truth) => Some(truth),
-            _ => self.with_text(|text| match text.trim_ascii() {
-                text if text == b"1" || text.eq_ignore_ascii_case(b"true") => Some(true),
-                text if text == b"0" || text.eq_ignore_ascii_case(b"false") => Some(false),
-                _ => None,
-            })?,
+            _ if is_among([b"true", b"t", b"yes", b"y"]) => Some(true),
+            _ if is_among([b"false", b"f", b"no", b"n"]) => Some(false),
+            _ => self.number(scope).map(|number| number != Number::ZERO),
         }
     }
 
@@ -97,7 +97,9 @@ impl<'a> Scalar<'a> {
             (Self::Number(_), _) | (_, Self::Number(_)) => {
                 Some(self.number(scope)?.cmp(&other.number(scope)?))
             }
-            (Self::Bool(_), _) | (_, Self::Bool(_)) => Some(self.truth()?.cmp(&other.truth()?)),
+            (Self::Bool(_), _) | (_, Self::Bool(_)) => {
+                Some(self.truth(scope)?.cmp(&other.truth(scope)?))
+            }
             // Two empty cells are two nulls, and not two equal texts.
             (Self::Input([], _), Self::Input([], _)) if scope.style().empty_is_null => None,
             (Self::Input(a, _), Self::Input(b, _)) => {
@@ -238,7 +240,7 @@ impl Expr {
             Self::Not(operand) => operand.truth(scope).map(|truth| !truth),
             Self::And(list) => decide(false, list.iter().map(|expr| expr.truth(scope))),
             Self::Or(list) => decide(true, list.iter().map(|expr| expr.truth(scope))),
-            _ => self.demand(scope).truth(),
+            _ => self.demand(scope).truth(scope),
         }
     }
 }

@@ -348,6 +348,15 @@ impl<'a> Binder<'a> {
         [left, right]: [&ast::Expr; 2],
         level: Level,
     ) -> Result<Expr> {
+        let compares = |op: &BinaryOperator| {
+            use BinaryOperator::{Eq, Gt, GtEq, Lt, LtEq, NotEq};
+            matches!(op, Eq | NotEq | Lt | LtEq | Gt | GtEq)
+        };
+        // `400 <= status < 500` would compare the first test's outcome with 500.
+        if compares(op) && matches!(left, ast::Expr::BinaryOp { op, .. } if compares(op)) {
+            let why = "comparisons cannot be chained: join them with AND, or use BETWEEN";
+            return Err(self.refuse(whole, why));
+        }
         let first = self.bind(left, level)?;
         let second = self.bind_beside(&first, right, level)?;
         let pair = Box::new([self.as_time_beside(&second, first, left)?, second]);

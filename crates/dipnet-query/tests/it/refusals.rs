@@ -37,6 +37,8 @@ fn unsupported_sql_is_refused_at_its_position() {
         ("SELECT a FROM s WHERE§", "the text ends"),
         ("SELECT a FROM s WHERE a = §'x", "unterminated"),
         ("SELECT a FROM s WHERE §'a' = 'b'", "uses no field"),
+        ("SELECT a FROM s WHERE §400 <= a < 500", "cannot be chained"),
+        ("SELECT §a = b = c FROM s", "cannot be chained"),
         ("SELECT a FROM s WHERE §a + 1", "expected a condition"),
         (
             "SELECT a FROM s WHERE §Sum(a) > 1",

@@ -156,6 +156,7 @@ fn expressions() {
             "true",
         ),
         ("user LIKE '[A-C]%' OR '[A]' NOT LIKE '[A]'", "false"),
+        ("($9 > 1) = TRUE", "true"),
         ("Len('é ')", "2"),
         ("Coalesce(input.user, S.user)", "NULL"),
         ("absent = absent", "NULL"),

@@ -50,11 +50,16 @@ fn read<S: Simd>(simd: S, text: &[u8], start: usize) -> Option<(Fields, usize)> 
     };
     let ip = start..find_in_line(simd, text, start, [b' ']);
     let ident_end = find_in_line(simd, text, follows(ip.end, b" ")?, [b' ']);
-    // A user's name may hold spaces. One that begins with `- ` shows a field too many before it.
+    // A user's name may hold spaces. A `-` among its words shows fields too many before it.
     let user_start = follows(ident_end, b" ")?;
     let user = user_start..find_in_line(simd, text, user_start, [b'[']) - 1;
     let time_start = follows(user.end, b" [")?;
-    if user.is_empty() || (user.len() > 1 && text[user_start..].starts_with(b"- ")) {
+    let has_dash = || {
+        text[user.clone()]
+            .split(|&byte| byte == b' ')
+            .any(|word| word == b"-")
+    };
+    if user.is_empty() || (user.len() > 1 && has_dash()) {
         return None;
     }
     let time = time_start..find_in_line(simd, text, time_start, [b']']);

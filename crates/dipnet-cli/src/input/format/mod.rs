@@ -93,7 +93,7 @@ impl fmt::Display for Flaw {
             }
             Self::NotJson => "not one whole JSON value",
             Self::TooDeep => "JSON is nested more than 128 deep",
-            Self::NotCombined => "not in the combined log format",
+            Self::NotCombined => "not in the combined log format, which begins with the address",
             Self::NotLogfmt => "not key=value pairs",
             Self::NoMatch => "--regex does not match",
         })

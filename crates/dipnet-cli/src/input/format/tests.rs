@@ -316,6 +316,8 @@ fn access_logs() {
 h - - [t] "\x16\x03" 400 7
 h - - [t] "GET / HTTP/2" 200 7 "-" "cut sho
 site:80 h - - [t] "GET / HTTP/1.1" 200 7
+web-1  | h - - [t] "GET / HTTP/1.1" 200 7
+Jan 29 13:04:07 web1 nginx: h - ann [t] "GET / HTTP/1.1" 200 7
 "#;
     assert_eq!(
         rows(
@@ -330,6 +332,8 @@ site:80 h - - [t] "GET / HTTP/1.1" 200 7
                 "::1", "Ann Lee", "t", "GET", "/a b", "200", "-", "r", r#"\"x\\"#
             ]),
             row(&["h", "-", "t", "", "", "400", "7", "absent", "absent"]),
+            Err(Flaw::NotCombined),
+            Err(Flaw::NotCombined),
             Err(Flaw::NotCombined),
             Err(Flaw::NotCombined),
         ]

@@ -33,7 +33,7 @@ impl Fixture {
             strict: true,
             words: None,
             times: TimeParser::new(TimeFormat::Detect, TimeZone::UTC, None),
-            time_of_day: None,
+            date_and_time: None,
             one_at_a_time: false,
             resume_at: Vec::new(),
             earlier: Default::default(),

@@ -30,10 +30,22 @@ pub(super) const WEEKDAYS: [&str; 7] = [
 ];
 
 /// Common abbreviations of zones. Several stand for more than one, so none is read.
-const ZONES: [&[u8]; 26] = [
-    b"AEDT", b"AEST", b"BRT", b"BST", b"CDT", b"CEST", b"CET", b"CST", b"EDT", b"EEST", b"EET",
-    b"EST", b"HKT", b"IST", b"JST", b"KST", b"MDT", b"MSK", b"MST", b"NZDT", b"NZST", b"PDT",
-    b"PST", b"SAST", b"SGT", b"WEST",
+const ZONES: [&str; 41] = [
+    "ACDT", "ACST", "ADT", "AEDT", "AEST", "AKDT", "AKST", "AST", "AWST", "BRT", "BST", "CDT",
+    "CEST", "CET", "CST", "EDT", "EEST", "EET", "EST", "HKT", "HST", "ICT", "IDT", "IST", "JST",
+    "KST", "MDT", "MSK", "MST", "NZDT", "NZST", "PDT", "PHT", "PKT", "PST", "SAST", "SGT", "WAT",
+    "WEST", "WET", "WIB",
+];
+/// How the names of zones begin.
+const AREAS: [&[u8]; 8] = [
+    b"Africa/",
+    b"America/",
+    b"Asia/",
+    b"Atlantic/",
+    b"Australia/",
+    b"Europe/",
+    b"Indian/",
+    b"Pacific/",
 ];
 
 /// The text that is left to read.
@@ -50,7 +62,7 @@ impl Scan<'_> {
     }
 
     pub(super) fn spaces(&mut self) {
-        while self.eat(b' ') {}
+        while self.eat(b' ') || self.eat(b'\t') {}
     }
 
     pub(super) fn digits(&self) -> usize {
@@ -134,6 +146,9 @@ impl Scan<'_> {
         ahead.eat(b' ');
         if let [half @ (b'A' | b'a' | b'P' | b'p'), b'M' | b'm', rest @ ..] = ahead.0
             && !rest.first().is_some_and(u8::is_ascii_alphanumeric)
+            // In syslog a host's name comes next, such as `pm-01`.
+            && !(half.is_ascii_lowercase()
+                && matches!(rest, [b'-' | b'.' | b'_', next, ..] if next.is_ascii_alphanumeric()))
             && (1..=12).contains(&hour)
         {
             hour = hour % 12
@@ -190,10 +205,13 @@ impl Scan<'_> {
         let [b' ', next @ ..] = self.0 else {
             return false;
         };
+        let is_zone = |word: &[u8]| ZONES.iter().any(|zone| zone.as_bytes() == word);
         let is_in_word = |byte: &&u8| byte.is_ascii_alphanumeric() || b"+-.".contains(byte);
         match &next[..next.iter().take(5).take_while(is_in_word).count()] {
             [b'+', b'0' | b'1', b'0'..=b'9'] | [b'-', b'0', b'1'..=b'9'] => true,
-            word => matches!(word, [_, .., b'T' | b'K']) && ZONES.contains(&word),
+            word @ [b'A'..=b'Z', b'A'..=b'Z', .., b'T' | b'K' | b'B'] => is_zone(word),
+            [b'A'..=b'Z', b'a'..=b'z', ..] => AREAS.iter().any(|area| next.starts_with(area)),
+            _ => false,
         }
     }
 
