@@ -6,6 +6,7 @@ pub mod error;
 pub mod estimate;
 pub mod memory;
 pub mod persist;
+pub mod rank;
 pub mod rounding;
 pub mod stats;
 pub mod wire;

@@ -66,7 +66,10 @@ pub mod rules {
     };
 
     use super::Ranked;
-    use crate::{Error, ErrorKind, Estimate, internal::error};
+    use crate::{
+        Error, ErrorKind, Estimate,
+        internal::{error, rank::nearest_rank},
+    };
 
     type Candidate<K> = (K, Estimate<u64>);
 
@@ -132,25 +135,24 @@ pub mod rules {
             return Err(error::parameter("phi", phi, "above 0 and at most 1"));
         }
         let (least_total, most_total) = total.into_inner();
-        // Dividing keeps 7 of 100 at a share of 0.07, though 0.07 × 100 rounds to more than 7.
-        let share = |count: u64, total: u64| count as f64 / total as f64;
-        if share(others_at_most, least_total) >= phi {
+        let [may_suffice, suffices] =
+            [least_total, most_total].map(|total| nearest_rank(phi, total).max(1));
+        if others_at_most >= may_suffice {
             return Err(error::new(
                 ErrorKind::InvalidInput,
                 format_args!(
                     "phi is {phi:?}, but must be above {:?}, the share that a key may have without \
                      being held; use a larger phi or a smaller epsilon",
-                    share(others_at_most, least_total)
+                    others_at_most as f64 / least_total as f64
                 ),
             ));
         }
         let (listed, unlisted): (Vec<_>, Vec<_>) = candidates
             .into_iter()
-            .partition(|(_, frequency)| share(frequency.upper(), least_total) >= phi);
+            .partition(|(_, frequency)| frequency.upper() >= may_suffice);
         let mut rows = rank(listed, &unlisted, others_at_most);
         for row in &mut rows {
-            row.is_certain =
-                most_total < u64::MAX && share(row.frequency.lower(), most_total) >= phi;
+            row.is_certain = most_total < u64::MAX && row.frequency.lower() >= suffices;
         }
         Ok(rows)
     }

@@ -160,7 +160,12 @@ pub fn trends<K: Ord>(
             return f64::NEG_INFINITY;
         }
         let least_from_total = (*from_total.start()).max(1).min(*from_total.end());
-        let score = trend_score(from.upper(), to.lower(), least_from_total, *to_total.end());
+        let mut score = trend_score(from.upper(), to.lower(), least_from_total, *to_total.end());
+        let is_point = |range: &RangeInclusive<u64>| range.start() == range.end();
+        if !(from.is_exact() && to.is_exact() && is_point(from_total) && is_point(to_total)) {
+            // In floats it is monotone only to within rounding.
+            score -= score.abs() * 1e-12;
+        }
         let may_be_empty = from_total.contains(&0) || to_total.contains(&0);
         if may_be_empty { score.min(0.0) } else { score }
     };

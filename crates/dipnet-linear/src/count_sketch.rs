@@ -208,13 +208,15 @@ impl CountSketch {
         Ok(())
     }
 
-    /// The sum of all weights so far. It stops at the limits of `i128`.
+    /// The sum of all weights so far. It stops at the limits of `i128`, and stays at a limit for good
+    /// once the weights of either sign add up to 2¹²⁸.
     pub fn total(&self) -> i128 {
         let net = |more: u128, less| i128::try_from(more - less).unwrap_or(i128::MAX);
-        if self.added >= self.removed {
-            net(self.added, self.removed)
-        } else {
-            -net(self.removed, self.added)
+        match (self.added, self.removed) {
+            (u128::MAX, _) => i128::MAX,
+            (_, u128::MAX) => -i128::MAX,
+            (added, removed) if added >= removed => net(added, removed),
+            (added, removed) => -net(removed, added),
         }
     }
 

@@ -2,14 +2,13 @@ use core::fmt;
 
 use dipnet_core::{
     CashRegister, Confidence, Error, Estimate, MemorySize, Merge, Update, UpdateWeighted,
-    internal::{check, envelope::Kind, estimate, impl_persist},
+    internal::{check, envelope::Kind, estimate, impl_persist, rank::nearest_rank},
 };
 use dipnet_hash::internal::{BATCH, Backend};
 use serde::{Deserialize, Serialize};
 
 use crate::{
     buckets::{Buckets, BucketsWire, Shape},
-    rank::nearest_rank,
     scale::{LEAST_NORMAL, Scale},
 };
 

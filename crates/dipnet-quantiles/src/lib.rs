@@ -16,7 +16,6 @@ extern crate alloc;
 
 mod buckets;
 mod dd_sketch;
-mod rank;
 mod scale;
 
 pub use dd_sketch::DdSketch;

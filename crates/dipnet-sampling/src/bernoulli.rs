@@ -51,7 +51,8 @@ const KIND: Kind = Kind {
 /// # Merging
 ///
 /// Samples of the same rate merge to the same distribution as one pass. Build each with its own
-/// [`Seed::derive`]: the merge refuses a seed that it has met before.
+/// [`Seed::derive`]: the merge refuses a seed that it has met before. It
+/// remembers 256 of them.
 #[derive(Clone)]
 pub struct Bernoulli<T> {
     items: Vec<T>,

@@ -54,6 +54,14 @@ pub fn moment(power: f64, total: Estimate<u64>, repeats: &[u64]) -> Result<Estim
     if power == 1.0 || most == 0.0 {
         return Ok(estimate::within(length, least, most, Confidence::Certain));
     }
+    if is_complete(total, repeats) {
+        let sum: f64 = repeats.iter().copied().map(step).sum();
+        if is_exact_power_sum(power, sum) {
+            return Ok(estimate::exact(sum));
+        } else if sum.is_finite() {
+            return Ok(rounded(sum, repeats.len(), sum));
+        }
+    }
     let highest = highest_frequency(total, repeats) as f64;
     // Keys all different, or all as frequent as any can be.
     let factor = libm::pow(highest, power - 1.0);
@@ -63,14 +71,6 @@ pub fn moment(power: f64, total: Estimate<u64>, repeats: &[u64]) -> Result<Estim
         let lower = (libm::pow(seen, power) * (1.0 - ROUNDING)).min(f64::MAX);
         let (lower, upper) = (lower.max(least), f64::INFINITY);
         return Ok(estimate::within(lower, lower, upper, Confidence::Certain));
-    }
-    if is_complete(total, repeats) {
-        let sum = repeats.iter().copied().map(step).sum();
-        return Ok(if is_exact_power_sum(power, sum) {
-            estimate::exact(sum)
-        } else {
-            rounded(sum, repeats.len(), sum)
-        });
     }
     let [low, mean, high] = mean_step(total, repeats, step);
     let ends = [least * low, most * high];

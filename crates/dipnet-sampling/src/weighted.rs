@@ -44,7 +44,8 @@ const KIND: Kind = Kind {
 /// # Merging
 ///
 /// Reservoirs of the same size merge to the same distribution as one pass. Build each with its own
-/// [`Seed::derive`](crate::Seed::derive): the merge refuses a seed that it has met before.
+/// [`Seed::derive`](crate::Seed::derive): the merge refuses a seed that it has met before. It
+/// remembers 256 of them.
 ///
 /// # Source
 ///

@@ -1,8 +1,8 @@
 use alloc::vec::Vec;
 
 use dipnet_core::{
-    Error, MemorySize, Persist, Update,
-    internal::{check, envelope::Kind, impl_persist, wire::Bytes},
+    Error, ErrorKind, MemorySize, Persist, Update,
+    internal::{check, envelope::Kind, error, impl_persist, wire::Bytes},
 };
 use dipnet_filters::{Bloom, sizing};
 use dipnet_hash::{
@@ -124,7 +124,17 @@ impl SlidingBloom {
         // First for the whole, so that errors quote the caller's numbers and not a pane's.
         sizing::bits_for(capacity, rate)?;
         let pane_rate = rate / (2 * parts) as f64;
-        let open = Bloom::with_rate(capacity.div_ceil(parts), pane_rate, PANE_SEED)?;
+        let open = Bloom::with_rate(capacity.div_ceil(parts), pane_rate, PANE_SEED);
+        let open = open.map_err(|refusal| match refusal.kind() {
+            ErrorKind::InvalidParameter => error::parameter(
+                "rate",
+                format_args!("{rate:?}"),
+                format_args!(
+                    "higher, as fingerprints collide at capacity {capacity} in {panes} panes"
+                ),
+            ),
+            _ => refusal,
+        })?;
         Ok(Self::with_open(clock, capacity, panes, seed, open))
     }
 

@@ -12,7 +12,7 @@ use core::ops::{Bound, Range, RangeBounds};
 
 use dipnet_core::{
     Confidence, Error, ErrorKind, Estimate, Ranked,
-    internal::{check, error, estimate, ranking},
+    internal::{check, error, estimate, rank::nearest_rank, ranking},
 };
 
 use super::DyadicCountMin;
@@ -93,12 +93,12 @@ impl DyadicCountMin {
             lower: total,
             upper: total,
         }];
-        let mut others_at_most = 0;
+        let (heavy_from, mut others_at_most) = (nearest_rank(phi, total).max(1), 0);
         for level in 1..=self.bits {
             let mut heavy = Vec::new();
             for parent in &nodes {
                 for child in self.children(level, parent).ok_or_else(outside_model)? {
-                    if child.upper as f64 / total as f64 >= phi {
+                    if child.upper >= heavy_from {
                         heavy.push(child);
                     } else {
                         others_at_most = others_at_most.max(child.upper);
@@ -166,13 +166,7 @@ impl DyadicCountMin {
 
     fn bounded_quantile(&self, q: f64) -> Option<(u64, u64)> {
         let total = self.total.exact()?;
-        let mut rank = (libm::ceil(q * total as f64) as u64).clamp(1, total);
-        if q == 1.0 {
-            rank = total;
-        } else if rank > 1 && (rank - 1) as f64 / total as f64 >= q {
-            // 0.07 × 100 rounds to more than 7.
-            rank -= 1;
-        }
+        let rank = nearest_rank(q, total).clamp(1, total);
         let (lower, upper) = (self.descend(rank, 0)?, self.descend(total - rank + 1, 1)?);
         (lower <= upper).then_some((lower, upper))
     }

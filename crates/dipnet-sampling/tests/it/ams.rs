@@ -232,6 +232,8 @@ fn memory_stays_flat_from_a_million_to_ten_million_keys() {
 fn a_moment_past_the_range_of_floats_is_open() {
     let huge = fed(100, Seed::DEFAULT, [7; 1000]).moment(500.0).unwrap();
     assert_eq!((huge.lower(), huge.upper()), (f64::MAX, f64::INFINITY));
+    let nearly = fed(100, Seed::DEFAULT, [7; 2]).moment(1015.0).unwrap();
+    assert!(nearly.contains(2_f64.powi(1015)) && nearly.upper() < 1.001 * nearly.lower());
 }
 
 #[test]

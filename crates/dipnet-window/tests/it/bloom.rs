@@ -147,6 +147,8 @@ fn bad_parameters_are_named() {
     for bad in [0.0, 1.0, 2.0, -1.0, f64::NAN] {
         assert_refused(SlidingBloom::with_rate(9, 9, bad, seed), invalid, "rate");
     }
+    let under_the_floor_of_a_pane = SlidingBloom::with_rate(5, 1_000_000, 1e-13, seed);
+    assert_refused(under_the_floor_of_a_pane, invalid, "rate is 1e-13");
     assert_refused(SlidingBloom::with_rate(0, 9, 0.1, seed), invalid, "window");
     assert_refused(
         SlidingBloom::with_rate(9, 0, 0.1, seed),

@@ -3,5 +3,6 @@
 #[cfg(all(feature = "learn", feature = "matrix"))]
 mod forged;
 mod keys;
+mod large_totals;
 #[cfg(feature = "parallel")]
 mod parallel;

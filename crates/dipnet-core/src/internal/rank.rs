@@ -4,7 +4,8 @@
 const DECIMALS: u64 = 1_000_000_000_000_000;
 
 /// ⌈`q`·`total`⌉, for a `q` from 0 to 1 that may be the nearest float to the share that was meant.
-pub(crate) fn nearest_rank(q: f64, total: u64) -> u64 {
+#[inline]
+pub fn nearest_rank(q: f64, total: u64) -> u64 {
     if total <= u32::MAX.into() {
         // The product can round either way: 0.07 × 100 is more than 7.
         let nearest = (q * total as f64 + 0.5) as u64;
