@@ -157,13 +157,15 @@ impl HashedSgd {
     }
 
     fn learn_row(&mut self, label: f64) -> Result<Prediction, Error> {
-        let (learner, row) = (&mut self.learner, &self.row);
+        let (learner, row) = (&mut self.learner, &mut self.row);
         let target = learner.options.loss.target(label)?;
         let prediction = learner.predict(self.weights.dot(row.iter().copied()))?;
         // The row is longest if all its features share one weight.
         let longest: f64 = row.iter().map(|(_, value)| value.abs()).sum();
         let step = learner.plan(prediction.value, target, longest * longest, || {
-            squared_length(row)
+            // The step is then judged by the sums, and could be far too long for their terms.
+            add_up_repeats(row);
+            row.iter().map(|(_, value)| value * value).sum()
         })?;
         self.weights.take(step, row);
         learner.commit(prediction, target, step);
@@ -262,15 +264,17 @@ impl HashedSgd {
     }
 }
 
-/// The squared length of a row, once values with the same index are added up.
+/// Leaves one value for each index.
 #[cold]
-fn squared_length(row: &[(usize, f64)]) -> f64 {
-    let mut row = row.to_vec();
+fn add_up_repeats(row: &mut Vec<(usize, f64)>) {
     row.sort_by_key(|&(index, _)| index);
-    let totals = row
-        .chunk_by(|one, next| one.0 == next.0)
-        .map(|shared| shared.iter().map(|(_, value)| value).sum::<f64>());
-    totals.map(|total| total * total).sum()
+    row.dedup_by(|next, kept| {
+        if next.0 != kept.0 {
+            return false;
+        }
+        kept.1 += next.1;
+        true
+    });
 }
 
 impl MemorySize for HashedSgd {

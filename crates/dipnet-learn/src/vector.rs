@@ -7,6 +7,14 @@ use std::hint::black_box;
 
 pub(crate) const LANES: usize = 8;
 
+/// Near enough to underflow that a number is first multiplied by [`magnifier`].
+pub(crate) const TINY: f64 = 1e-250;
+
+/// A power of two, so that multiplying by it is exact.
+pub(crate) fn magnifier() -> f64 {
+    libm::scalbn(1.0, 600)
+}
+
 /// The inner product of two slices of the same length.
 #[inline(always)]
 pub(crate) fn dot(left: &[f64], right: &[f64]) -> f64 {
@@ -34,7 +42,7 @@ pub(crate) fn dot(left: &[f64], right: &[f64]) -> f64 {
 #[inline(always)]
 pub(crate) fn norm(values: &[f64]) -> f64 {
     let squares = dot(values, values);
-    if squares >= 1e-250 {
+    if squares >= TINY {
         squares.sqrt()
     } else {
         tiny_norm(values)
@@ -43,7 +51,7 @@ pub(crate) fn norm(values: &[f64]) -> f64 {
 
 #[cold]
 fn tiny_norm(values: &[f64]) -> f64 {
-    let magnify = libm::scalbn(1.0, 600);
+    let magnify = magnifier();
     let magnified = values.iter().map(|value| value * magnify);
     let squares = magnified.fold(0.0, |sum, value| sum + value * value);
     squares.sqrt() / magnify

@@ -2,7 +2,7 @@
 
 use dipnet_core::{Error, internal::memory};
 
-use crate::vector::{dot, norm};
+use crate::vector::{TINY, dot, magnifier, norm};
 
 /// One column of a block of `ROWS` rows, aligned so that no vector straddles two cache lines.
 #[derive(Clone, Copy)]
@@ -73,19 +73,27 @@ impl Triangle {
     pub(super) fn absorb<const ROWS: usize>(&mut self, block: &mut [Column<ROWS>]) {
         for index in 0..self.side {
             let mut reflector = block[index].0;
-            let length = norm(&reflector);
+            let mut length = norm(&reflector);
             if length == 0.0 {
                 continue;
             }
             let row = self.row_mut(index);
-            let diagonal = libm::hypot(row[0], length);
+            let (mut top, mut scale) = (row[0], 1.0);
+            if top.max(length) < TINY {
+                // Each repeat of a column leaves 10⁻¹⁶ of the last one's residue, and subnormal
+                // numbers have too few bits to make a reflection that is orthogonal.
+                scale = magnifier();
+                reflector = reflector.map(|value| value * scale);
+                (top, length) = (top * scale, norm(&reflector));
+            }
+            let diagonal = libm::hypot(top, length);
             // Both terms are positive, so nothing cancels.
-            let pivot = row[0] + diagonal;
+            let pivot = top + diagonal;
             let strength = pivot / diagonal;
             for value in &mut reflector {
                 *value /= pivot;
             }
-            row[0] = diagonal;
+            row[0] = diagonal / scale;
             for (cell, Column(column)) in row[1..].iter_mut().zip(&mut block[index + 1..]) {
                 let amount = strength * (*cell + dot(&reflector, column));
                 // The reflection makes the diagonal negative, so the row is negated too.

@@ -95,3 +95,14 @@ fn divergence_is_judged_by_the_row_as_it_adds_up() {
     assert_refused(repeated, ErrorKind::InvalidParameter, "diverging");
     model.learn([("b", 1e6), ("b", -1e6)], 1.0).unwrap();
 }
+
+#[test]
+fn values_that_cancel_move_no_weight() {
+    let options = SgdOptions::new(Loss::Lp(16.0), Rate::Constant(0.1)).without_intercept();
+    for (value, label) in [(1.0, 100.0), (1e100, 1e9)] {
+        let mut model = HashedSgd::new(4, options, Seed::DEFAULT).unwrap();
+        model.learn([("a", 1.0)], 1.0).unwrap();
+        model.learn([("a", value), ("a", -value)], label).unwrap();
+        assert_eq!(model.weight("a"), 0.1);
+    }
+}

@@ -218,3 +218,22 @@ fn the_count_of_rows_never_wraps() {
     assert_eq!(opened.total(), 1 << 63);
     assert!((opened.fit().unwrap().intercept() / -1e100 - 1.0).abs() < 1e-12);
 }
+
+#[test]
+fn many_copies_of_a_column_leave_the_fit_of_one() {
+    let with_copies = |copies: usize, rows: u32| {
+        let example = |row: u32| {
+            let (copied, last) = (f64::from(row % 10), f64::from(row * row % 7));
+            let values = [vec![copied; copies], vec![last]].concat();
+            (values, 3.0 * last + copied + f64::from(row % 3))
+        };
+        let fit = learned(&Vec::from_iter((0..rows).map(example)))
+            .fit()
+            .unwrap();
+        [fit.weights()[copies], fit.residual_sum_of_squares()]
+    };
+    for (copies, rows) in (20..40).flat_map(|copies| [26, 45, 100].map(|rows| (copies, rows))) {
+        let apart = distance(&with_copies(copies, rows), &with_copies(1, rows));
+        assert!(apart < 1e-8, "{copies} copies in {rows} rows: {apart}");
+    }
+}
