@@ -217,7 +217,8 @@ macro_rules! graph {
             ///
             /// With a spectrum, if edges have plainly been repeated. While [`edges`](Self::edges)
             /// is exact, every repeat is noticed. After that a few may pass, and the interval
-            /// assumes that there were none.
+            /// assumes that there were none. Repeats may also be reported in error, at most as often
+            /// as the interval may miss.
             pub fn spectral_score(&self) -> Result<Estimate<f64>, Error> {
                 self.0.spectral_score()
             }

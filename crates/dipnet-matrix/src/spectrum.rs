@@ -38,7 +38,8 @@ pub struct Spectrum {
 impl Spectrum {
     /// The leading singular values, the largest first. There is one for each of
     /// [`FrequentDirections::rows`](crate::FrequentDirections::rows) or
-    /// [`EntrySketch::width`](crate::EntrySketch::width), and those past the matrix's rank are 0.
+    /// [`EntrySketch::width`](crate::EntrySketch::width), and the intervals of those past the matrix's
+    /// rank begin at 0.
     pub fn singular_values(&self) -> Vec<Estimate<f64>> {
         let estimate = |value: &Bounds| value.estimate(self.confidence);
         self.values.iter().map(estimate).collect()
@@ -61,7 +62,8 @@ impl Spectrum {
     }
 
     /// The heavy eigen-hitters in ℓ₂: every singular value that may have σ² ≥ `phi`·‖A‖²_F, the
-    /// largest first. A matrix whose ‖A‖²_F is 0, or under 10⁻²⁷⁰, has none.
+    /// largest first. There are none if even the upper end of [`energy`](Self::energy) is under
+    /// 10⁻²⁷⁰.
     ///
     /// # Errors
     ///

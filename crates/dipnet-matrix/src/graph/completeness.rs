@@ -89,7 +89,7 @@ impl State {
     }
 
     /// Many repeats show as more arrivals than distinct edges, and a few edges repeated often as too
-    /// much energy. Both tests are far outside the usual intervals, to spare a stream that has none.
+    /// much energy. The first test is far outside the usual interval, to spare a stream with none.
     fn check_no_repeats(&self, matrix: &EntrySketch) -> Result<(), Error> {
         let edges = self.edges();
         let has_repeats = if edges.is_exact() {
