@@ -137,7 +137,7 @@ impl<'a> Run<'a> {
             .printer
             .flush()
             .context("cannot write the output");
-        tally?.finish().and(flushed)?;
+        tally?.finish(self.peers.is_none()).and(flushed)?;
         self.peers.as_mut().map_or(Ok(()), |peers| {
             peers.gather(slice::from_mut(&mut self.executor), &mut self.output)
         })

@@ -4,12 +4,12 @@ use std::ops::Range;
 
 use crate::field::intern;
 use crate::stage::Stage;
-use crate::{Clock, Field, Plan, Time};
+use crate::{Clock, DecimalMark, Field, Plan, Time};
 
 /// How the input format writes its values.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) struct Style {
-    pub(crate) decimal_comma: bool,
+    pub(crate) decimal_mark: DecimalMark,
     pub(crate) empty_is_null: bool,
 }
 
@@ -218,10 +218,10 @@ impl Batch {
         self.prepared = false;
     }
 
-    /// Says that numbers are written as `1.234,5`.
-    pub fn set_decimal_comma(&mut self, decimal_comma: bool) {
-        self.prepared &= self.records.style.decimal_comma == decimal_comma;
-        self.records.style.decimal_comma = decimal_comma;
+    /// Says how numbers are written. Until then, it is with a point.
+    pub fn set_decimal_mark(&mut self, mark: DecimalMark) {
+        self.prepared &= self.records.style.decimal_mark == mark;
+        self.records.style.decimal_mark = mark;
     }
 
     /// Says that the format cannot tell null from empty, as in CSV. `IS NULL`, `Coalesce` and

@@ -69,7 +69,7 @@ pub use error::{Error, ErrorKind};
 pub use executor::Executor;
 pub use field::{Clock, Field};
 pub use notice::{Notice, NoticeKind};
-pub use number::Number;
+pub use number::{DecimalMark, Number};
 pub use plan::{Options, Plan, Question, Sketch};
 pub use record::Record;
 pub use report::Ask;

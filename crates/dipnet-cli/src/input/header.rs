@@ -91,8 +91,7 @@ impl Table {
                 .map(|sample| (regularity(&sample.1), sample))
                 .filter(|&((rows, _), _)| rows > 0)
                 .max_by_key(|&((rows, width), (dialect, ref sample))| {
-                    let marks_decimals = dialect.separator == b','
-                        && (hints.decimal_comma || splits_only_digits(sample));
+                    let marks_decimals = dialect.separator == b',' && splits_only_numbers(sample);
                     (rows, !marks_decimals, width)
                 })
                 .map(|(_, sample)| sample)
@@ -100,7 +99,7 @@ impl Table {
                 .unwrap_or_else(|| sample(b',')),
         };
         let is_detected = hints.separator.or(declared).is_none();
-        let may_split_numbers = is_detected && dialect.separator == b',' && are_numbers(&rows);
+        let may_split_numbers = is_detected && dialect.separator == b',' && may_be_numbers(&rows);
         if may_split_numbers && hints.decimal_comma {
             (dialect, rows) = sample(b';');
         }
@@ -112,7 +111,8 @@ impl Table {
             notices: vec![],
             stray_quote: None,
         };
-        if may_split_numbers && !hints.decimal_comma && rows[0].cells.len() == 1 {
+        let has_width = |width| rows.iter().any(|row| row.cells.len() == width);
+        if may_split_numbers && !hints.decimal_comma && has_width(1) && has_width(2) {
             table.notices.push(
                 "commas are read as separators; if this is one column of numbers such as 1,5, add \
                  --decimal-mark ,"
@@ -290,24 +290,28 @@ fn regularity(rows: &[Row]) -> (usize, usize) {
         .unwrap_or_default()
 }
 
-/// Whether every separator that made these rows stands between two digits.
-fn splits_only_digits(rows: &[Row]) -> bool {
+/// Whether every comma that made these rows could be that of a number, in a table that has another
+/// separator.
+fn splits_only_numbers(rows: &[Row]) -> bool {
     let is_digit = |byte: Option<&u8>| byte.is_some_and(u8::is_ascii_digit);
-    let mut pairs = rows.iter().flat_map(|row| row.cells.windows(2));
-    pairs.all(|pair| is_digit(pair[0].last()) && is_digit(pair[1].first()))
+    let parts_two = |cell: &[u8]| cell.iter().any(|byte| SEPARATORS.contains(byte));
+    rows.iter().all(|Row { cells, .. }| {
+        (cells.windows(2)).all(|pair| is_digit(pair[0].last()) && is_digit(pair[1].first()))
+            && cells.windows(3).all(|three| parts_two(&three[1]))
+    })
 }
 
-/// Whether commas made these rows out of one column of numbers such as `-1.234,5`.
-fn are_numbers(rows: &[Row]) -> bool {
+/// Whether commas may have made these rows out of one column of numbers such as `-1.234,5`.
+fn may_be_numbers(rows: &[Row]) -> bool {
     let is_digits = |cell: &[u8], others: &[u8]| {
         let is_allowed = |byte: &u8| byte.is_ascii_digit() || others.contains(byte);
         !cell.is_empty() && cell.iter().all(is_allowed)
     };
     let is_number = |row: &Row| match &row.cells[..] {
-        [whole, fraction] => is_digits(whole, b"+-. ") && is_digits(fraction, b""),
+        [whole, fraction] => is_digits(whole, b"+-. ") && is_digits(fraction, b"eE+- "),
         _ => false,
     };
-    rows.iter().any(is_number) && (rows.iter()).all(|row| row.cells.len() == 1 || is_number(row))
+    (rows.iter()).all(|row| row.cells.len() == 1 || is_number(row))
 }
 
 /// Whether the separator that made these rows is only a character in some cells of one column.

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use dipnet_query::{Batch, Plan, Time};
+use dipnet_query::{Batch, DecimalMark, Plan, Time};
 use fearless_simd::{Level, Simd, dispatch};
 
 use super::format::masks::line_end;
@@ -148,9 +148,12 @@ impl Filler {
         self.separator = layout.separator;
         self.tracks_names = layout.has_open_names();
         self.times_span_blanks = matches!(layout.splitter, Splitter::Blanks(_));
-        let has_commas = self.decimal_mark.map(|mark| mark == b',');
         self.batch
-            .set_decimal_comma(has_commas.unwrap_or(layout.separator == Some(b';')));
+            .set_decimal_mark(match (self.decimal_mark, layout.separator) {
+                (Some(b','), _) => DecimalMark::Comma,
+                (None, Some(b';')) => DecimalMark::LikelyComma,
+                _ => DecimalMark::Point,
+            });
         self.batch.set_empty_is_null(layout.separator.is_some());
         self.is_suspect.fill(false);
         let firsts = [b' ', b'\t', b'\r', b'\n', BYTE_ORDER_MARK[0]].into_iter();

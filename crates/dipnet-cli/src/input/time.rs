@@ -307,7 +307,13 @@ impl TimeParser {
             ahead.spaces();
             ahead.0 = ahead.0.strip_prefix(b"- ").unwrap_or(ahead.0);
         }
-        if joined || (ahead.digits() > 0 && ahead.0.get(ahead.digits()) == Some(&b':')) {
+        // An IPv6 address or a score may be the next field.
+        let is_clock = matches!(ahead.digits(), 1 | 2)
+            && matches!(
+                ahead.0[ahead.digits()..],
+                [b':', b'0'..=b'9', b'0'..=b'9', ..]
+            );
+        if joined || is_clock {
             *scan = ahead;
             let time = scan.clock()?;
             self.place(date.to_datetime(time), scan.offset())

@@ -65,8 +65,10 @@ impl Outlet {
     ) -> Result<Self> {
         let kind = |&query: &usize| {
             let plan = &plans[query];
-            // The columns of `SELECT *` are its stream's.
-            let stream = plan.stream().filter(|_| plan.passes_records());
+            // The columns of `SELECT *` are its stream's. One INTO says that they are the same.
+            let stream = plan
+                .stream()
+                .filter(|_| plan.passes_records() && plan.target().is_none());
             (plan.target(), plan.columns(), stream.map(str::to_lowercase))
         };
         let is_mixed = queries.iter().any(|query| kind(query) != kind(&queries[0]));
@@ -146,18 +148,20 @@ impl Outlet {
         header: &[u8],
         executors: &mut [Executor],
     ) -> Result<()> {
-        match executors[query].attachment() {
-            [] => {}
-            earlier if earlier.trim_ascii_end() == header.trim_ascii_end() => return Ok(()),
-            _ => bail!(
+        let shares_heading = |&&other: &&usize| other == query || self.printers.len() == 1;
+        let printed = (self.queries.iter().filter(shares_heading))
+            .map(|&other| executors[other].attachment())
+            .find(|printed| !printed.is_empty());
+        match printed {
+            None => {
+                let written = self.rows_of(query).record(header);
+                written.with_context(|| self.failure())?;
+            }
+            Some(printed) if printed.trim_ascii_end() == header.trim_ascii_end() => {}
+            Some(_) => bail!(
                 "the input's header is not that of the records so far in {}",
                 self.name
             ),
-        }
-        let has_printed = |&other: &usize| executors[other].attachment() == header;
-        if self.printers.len() > 1 || !self.queries.iter().any(has_printed) {
-            let printed = self.rows_of(query).record(header);
-            printed.with_context(|| self.failure())?;
         }
         executors[query].set_attachment(header.to_vec());
         Ok(())

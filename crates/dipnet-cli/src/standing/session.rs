@@ -96,7 +96,7 @@ fn read(session: &Mutex<Session<'_>>, wiring: &Wiring, stream: usize, threads: u
     let mut lane = Lane { session, stream };
     let outcome = input::read(&inlet.inputs, &options, &plans, threads, &mut lane);
     _ = lane.with(|session| {
-        outcome?.finish()?;
+        outcome?.finish(session.peers.is_none())?;
         session.end(stream)
     });
 }

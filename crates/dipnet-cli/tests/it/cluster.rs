@@ -486,3 +486,21 @@ fn damage_on_the_way_is_an_error_on_both_sides() {
         fails_in_one_line(&process.finish(), "sent damaged bytes");
     }
 }
+
+#[test]
+fn a_host_may_lack_what_another_has() {
+    let site = Site::with(["{\"b\":1}\n", "{\"a\":7}\n"]);
+    for (line, answer, lack) in [
+        ("count --regex a {}", "1", "no record could be read"),
+        ("top --jsonl -f a {}", "1|7", "no record has the field 'a'"),
+        (
+            "query --jsonl 'SELECT Sum(a) AS a FROM s' {}",
+            "a / 7",
+            "no record has the field 'a'",
+        ),
+    ] {
+        let [lacking, other] = site.run_each([line; 2]);
+        lacking.prints(answer).says(lack);
+        other.prints("").quietly();
+    }
+}

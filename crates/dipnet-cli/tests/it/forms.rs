@@ -373,6 +373,7 @@ fn a_time_among_blanks_is_read_whole_or_with_a_warning() {
             "Jan 29 12:04:05 am.example.com sshd",
         ),
         ("--time 1", "2025-01-29 1:04:05 pm up"),
+        ("--time 1", "2025-01-29\t02:04:05\tPM\t+0100"),
         ("--time 2", "[GIN] 2025/01/29 - 13:04:05 | 200"),
         ("--time 1", "2025-01-29 14:04:05 +0100 CET"),
         ("--time 1", "2025-01-29 13:04:05 POST /"),
@@ -380,6 +381,11 @@ fn a_time_among_blanks_is_read_whole_or_with_a_warning() {
         ("--time 1 --tz +01:00", "2025-01-29 14:04:05 CET up"),
     ] {
         hourly(flags, text).prints(one).quietly();
+    }
+    for text in ["2025-01-29\t2001:db8::1", "2025-01-29 - 3:1 won"] {
+        hourly("--time 1", text)
+            .prints("2025-01-29T00:00:00Z|1")
+            .quietly();
     }
     hourly("--time 1,2", "2025-01-29 web1 13:04:05").fails("'2025-01-29 web1' is not a time");
     for zone in ["CET", "EST:", "WIB", "Europe/Berlin]", "+05", "-03"] {
@@ -403,6 +409,11 @@ fn decimal_commas_are_not_taken_for_separators() {
         let line = format!("count --csv --no-header --weight 1 {flags}");
         pipe(&line, "1,5;2,5\n3,5;4,5\n").prints("5.0").quietly();
     }
+    let sum = |text: &str| pipe("count --csv --no-header --weight 1 --decimal-mark ,", text);
+    sum("1,5 \n2,5E-03\n").prints("1.5025").quietly();
+    sum(&("1\n".repeat(250) + "2,5\n")).prints("252.5");
+    sum("1.234;a\n2,5;b\n").prints("1236.5").quietly();
+    pipe("top --csv --no-header -f 1", "2025-01-29,5,7|8\n").prints("1|2025-01-29");
     let amounts = "amount\n1,5\n-1.000,25\n3\n";
     pipe("count --csv --weight amount --decimal-mark ,", amounts)
         .prints("-995.75")

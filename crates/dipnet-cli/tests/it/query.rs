@@ -273,6 +273,13 @@ fn select_star_passes_the_header_once_and_then_whole_records() {
     folder
         .run("query 'SELECT * FROM a; SELECT * FROM b' --stream a=2.csv --stream b=swapped.csv")
         .prints("1|k,v / 1|c,7 / 2|v,k / 2|8,d");
+    let both = "query 'SELECT * INTO o FROM a; SELECT * INTO o FROM b' --stream a=1.csv";
+    folder
+        .run(&format!("{both} --stream b=2.csv"))
+        .prints("k,v / a,1 / b,9 / c,7");
+    folder
+        .run(&format!("{both} --stream b=swapped.csv"))
+        .fails("header is not that");
     let piped = "query --csv 'SELECT * INTO out FROM s' --into out=piped --checkpoint live";
     folder.pipe(piped, "k,v\na,1\n").exits(0);
     folder

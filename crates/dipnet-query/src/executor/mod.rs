@@ -371,7 +371,7 @@ impl Executor {
         out.bytes(&self.attachment)
             .put(&self.records)
             .put(&self.untimed);
-        out.put(&self.style.decimal_comma)
+        out.put(&self.style.decimal_mark)
             .put(&self.style.empty_is_null)
             .put(&self.remarks);
         self.gaps.write(out);
@@ -386,7 +386,7 @@ impl Executor {
         )?;
         let (style, remarks) = (
             Style {
-                decimal_comma: input.get()?,
+                decimal_mark: input.get()?,
                 empty_is_null: input.get()?,
             },
             input.get()?,

@@ -5,7 +5,7 @@ use std::cmp::Ordering;
 use super::{Arithmetic, Case, Comparison, Expr, Function, Variable};
 use crate::batch::Style;
 use crate::number::{self, Unreadable};
-use crate::{Number, Time, Value};
+use crate::{DecimalMark, Number, Time, Value};
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Scalar<'a> {
@@ -68,10 +68,10 @@ impl<'a> Scalar<'a> {
     pub(crate) fn number(self, scope: &impl Scope<'a>) -> Option<Number> {
         match self {
             Self::Number(number) => Some(number),
-            Self::Input(text, field) => number::parse(text, scope.style().decimal_comma)
+            Self::Input(text, field) => number::parse(text, scope.style().decimal_mark)
                 .map_err(|why| field.map(|field| scope.report(field, why, text)))
                 .ok(),
-            Self::Literal(text) => number::parse(text, false).ok(),
+            Self::Literal(text) => number::parse(text, DecimalMark::Point).ok(),
             Self::Bool(truth) => Some(Number::whole(truth.into())),
             Self::Null | Self::Time(_) => None,
         }
@@ -103,7 +103,7 @@ impl<'a> Scalar<'a> {
             // Two empty cells are two nulls, and not two equal texts.
             (Self::Input([], _), Self::Input([], _)) if scope.style().empty_is_null => None,
             (Self::Input(a, _), Self::Input(b, _)) => {
-                let read = |text| number::parse(text, scope.style().decimal_comma);
+                let read = |text| number::parse(text, scope.style().decimal_mark);
                 match (read(a), read(b)) {
                     (Ok(a), Ok(b)) => Some(a.cmp(&b)),
                     // A missing number is neither more nor less than a real one.
@@ -158,7 +158,7 @@ impl Expr {
     /// The value that this expression had, from its spelling in a group's key.
     pub(crate) fn read_back<'a>(&self, text: &'a [u8]) -> Scalar<'a> {
         if self.is_numeric() {
-            return number::parse(text, false).map_or(Scalar::Null, Scalar::Number);
+            return number::parse(text, DecimalMark::Point).map_or(Scalar::Null, Scalar::Number);
         }
         match self {
             Self::Variable(_) | Self::Case(_) | Self::Coalesce(_) => Scalar::Input(text, None),

@@ -9,6 +9,7 @@ use std::str::FromStr;
 
 use crate::error::{Error, excerpt};
 pub(crate) use decimal::Decimal;
+pub use parse::DecimalMark;
 pub(crate) use parse::{Unreadable, parse};
 
 /// A finite number. It is an exact decimal wherever 38 digits can hold it, so 0.1 + 0.2 is 0.3.
@@ -193,8 +194,11 @@ impl Number {
 
     /// The decimal that the number prints as, if one can hold it.
     fn as_decimal(self) -> Option<Decimal> {
-        self.decimal()
-            .or_else(|| parse(self.to_string().as_bytes(), false).ok()?.decimal())
+        self.decimal().or_else(|| {
+            parse(self.to_string().as_bytes(), DecimalMark::Point)
+                .ok()?
+                .decimal()
+        })
     }
 }
 
@@ -263,7 +267,7 @@ impl FromStr for Number {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self, Error> {
-        parse(text.as_bytes(), false)
+        parse(text.as_bytes(), DecimalMark::Point)
             .map_err(|_| Error::plan(format!("{} is not a number", excerpt(text.as_bytes()))))
     }
 }

@@ -12,12 +12,47 @@ pub(crate) enum Unreadable {
     Invalid,
 }
 
-/// Reads `text`, ignoring blanks around it. With `decimal_comma`, `1.234,5` is 1234.5.
+/// What stands before the decimals of the input's numbers.
+///
+/// ```
+/// use dipnet_query::{Batch, DecimalMark, Executor, Options, Plan};
+///
+/// let plans = Plan::from_sql("SELECT Sum($1) FROM input", &Options::new())?;
+/// let (mut run, mut batch) = (Executor::new(&plans[0])?, Batch::new(&plans));
+/// batch.set_decimal_mark(DecimalMark::Comma);
+/// batch.push(0..5, 0, 1);
+/// batch.set(0, 0..5);
+/// let mut rows = Vec::new();
+/// run.push(&mut batch, b"1.234", &mut rows)?;
+/// run.snapshot(&mut rows)?;
+/// assert_eq!(rows[0][0].to_string(), "1234");
+/// # Ok::<(), dipnet_query::Error>(())
+/// ```
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum DecimalMark {
+    /// As in `1234.5`.
+    #[default]
+    Point,
+    /// As for `Comma`, but as a guess: `1.234` could be either, and is reported.
+    LikelyComma,
+    /// As in `1.234,5`. A dot marks thousands, unless it cannot: `1.5` is 1.5.
+    Comma,
+}
+
+/// Reads `text`, ignoring blanks around it.
 #[inline(always)]
-pub(crate) fn parse(text: &[u8], decimal_comma: bool) -> Result<Number, Unreadable> {
-    match parse_short(text, if decimal_comma { b',' } else { b'.' }) {
+pub(crate) fn parse(text: &[u8], mark: DecimalMark) -> Result<Number, Unreadable> {
+    match parse_short(
+        text,
+        if mark == DecimalMark::Point {
+            b'.'
+        } else {
+            b','
+        },
+    ) {
         Some(number) => Ok(number),
-        None => parse_any(text.trim_ascii(), decimal_comma),
+        None => parse_any(text.trim_ascii(), mark),
     }
 }
 
@@ -48,7 +83,7 @@ fn parse_short(text: &[u8], point: u8) -> Option<Number> {
         .then(|| Number::scaled(units.into(), places.unwrap_or(0)))
 }
 
-fn parse_any(text: &[u8], decimal_comma: bool) -> Result<Number, Unreadable> {
+fn parse_any(text: &[u8], mark: DecimalMark) -> Result<Number, Unreadable> {
     let unsigned = text
         .strip_prefix(b"-")
         .or(text.strip_prefix(b"+"))
@@ -61,10 +96,9 @@ fn parse_any(text: &[u8], decimal_comma: bool) -> Result<Number, Unreadable> {
         .position(|byte| matches!(byte, b'e' | b'E'))
         .unwrap_or(unsigned.len());
     let (digits, exponent) = unsigned.split_at(end);
-    let (whole, fraction) = if decimal_comma {
-        split_at_comma(digits, exponent)?
-    } else {
-        split_at(digits, b'.')
+    let (whole, fraction) = match mark {
+        DecimalMark::Point => split_at(digits, b'.'),
+        _ => split_at_comma(digits, exponent, mark)?,
     };
     // Only thousands marks that `split_at_comma` has checked are left in the whole part.
     let digits = || whole.iter().filter(|&&byte| byte != b'.').chain(fraction);
@@ -109,10 +143,11 @@ fn split_at(digits: &[u8], point: u8) -> (&[u8], &[u8]) {
     }
 }
 
-/// Splits where commas are decimal. A dot marks thousands, unless it cannot: `1.5` is 1.5.
+/// Splits where commas are decimal.
 fn split_at_comma<'a>(
     digits: &'a [u8],
     exponent: &[u8],
+    mark: DecimalMark,
 ) -> Result<(&'a [u8], &'a [u8]), Unreadable> {
     let (whole, fraction) = split_at(digits, b',');
     let has_comma = whole.len() < digits.len();
@@ -124,7 +159,7 @@ fn split_at_comma<'a>(
         && exponent.is_empty()
         && groups.all(|group| group.len() == 3 && group.iter().all(u8::is_ascii_digit));
     match (dots, marks_thousands, has_comma) {
-        (1, true, false) => Err(Unreadable::Ambiguous),
+        (1, true, false) if mark == DecimalMark::LikelyComma => Err(Unreadable::Ambiguous),
         (0, ..) | (_, true, _) => Ok((whole, fraction)),
         (1, false, false) => Ok(split_at(digits, b'.')),
         _ => Err(Unreadable::Invalid),
@@ -135,8 +170,8 @@ fn split_at_comma<'a>(
 mod tests {
     use super::*;
 
-    fn read(text: &str, decimal_comma: bool) -> String {
-        match parse(text.as_bytes(), decimal_comma) {
+    fn read(text: &str, mark: DecimalMark) -> String {
+        match parse(text.as_bytes(), mark) {
             Ok(number) => number.to_string(),
             Err(why) => format!("{why:?}"),
         }
@@ -165,7 +200,7 @@ mod tests {
             ("1.2.3", "Invalid"),
             ("--1", "Invalid"),
         ] {
-            assert_eq!(read(text, false), expected, "{text:?}");
+            assert_eq!(read(text, DecimalMark::Point), expected, "{text:?}");
         }
     }
 
@@ -184,7 +219,13 @@ mod tests {
             ("1,234.5", "Invalid"),
             ("1.2.3", "Invalid"),
         ] {
-            assert_eq!(read(text, true), expected, "{text:?}");
+            assert_eq!(read(text, DecimalMark::LikelyComma), expected, "{text:?}");
+            let settled = if expected == "Ambiguous" {
+                "1234"
+            } else {
+                expected
+            };
+            assert_eq!(read(text, DecimalMark::Comma), settled, "{text:?}");
         }
     }
 }

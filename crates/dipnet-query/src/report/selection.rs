@@ -66,7 +66,7 @@ impl<'a> Sortable<'a> {
             Scalar::Time(time) => Self::Number(Number::whole(time.0)),
             Scalar::Literal(text) => Self::Text(text),
             Scalar::Input(text, _) => {
-                number::parse(text, style.decimal_comma).map_or(Self::Text(text), Self::Number)
+                number::parse(text, style.decimal_mark).map_or(Self::Text(text), Self::Number)
             }
         }
     }

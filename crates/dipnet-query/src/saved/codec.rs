@@ -8,6 +8,7 @@ use std::time::Duration;
 use dipnet::Persist;
 use dipnet::internal::{check, error, persist};
 
+use crate::DecimalMark;
 use crate::Number;
 use crate::key::{push_varint, take_varint};
 use crate::number::{Decimal, Repr};
@@ -149,6 +150,17 @@ impl Saved for bool {
 
     fn read(input: &mut Reader<'_>) -> Loaded<Self> {
         Ok(input.tag("a flag", 2)? == 1)
+    }
+}
+
+impl Saved for DecimalMark {
+    fn write(&self, out: &mut Writer) {
+        out.tag(*self as u8);
+    }
+
+    fn read(input: &mut Reader<'_>) -> Loaded<Self> {
+        let tag = input.tag("the decimal mark", 3)?;
+        Ok([Self::Point, Self::LikelyComma, Self::Comma][usize::from(tag)])
     }
 }
 

@@ -436,7 +436,7 @@ impl RecordScope<'_> {
             .records
             .bytes(self.span(weight.field), self.buffer)
             .unwrap_or_default();
-        let number = number::parse(text, self.records.style.decimal_comma);
+        let number = number::parse(text, self.records.style.decimal_mark);
         let units = number
             .ok()
             .and_then(|number| i64::try_from(number.decimal()?.units_at(weight.decimals)?).ok());

@@ -101,7 +101,7 @@ impl Stage {
                 let column = table.column(number)?;
                 for index in 0..records.len() {
                     let text = table.text(index, column)?;
-                    let number = number::parse(text, records.style.decimal_comma).ok()?;
+                    let number = number::parse(text, records.style.decimal_mark).ok()?;
                     cell.numbers.push(Some(number));
                 }
             }

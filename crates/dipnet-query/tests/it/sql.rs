@@ -237,7 +237,7 @@ fn a_computed_group_is_a_number_even_among_decimal_commas() {
         &[Event::default().with("x", "2,468")],
         0,
     );
-    batch.set_decimal_comma(true);
+    batch.set_decimal_mark(dipnet_query::DecimalMark::Comma);
     let mut run = Executor::new(&plan).unwrap();
     run.push(&mut batch, &buffer, &mut Discard).unwrap();
     let expected = ["1.234", "2.234"].map(|number| Value::Number(number.parse().unwrap()));

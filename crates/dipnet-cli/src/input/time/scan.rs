@@ -62,7 +62,11 @@ impl Scan<'_> {
     }
 
     pub(super) fn spaces(&mut self) {
-        while self.eat(b' ') || self.eat(b'\t') {}
+        while self.blank() {}
+    }
+
+    fn blank(&mut self) -> bool {
+        self.eat(b' ') || self.eat(b'\t')
     }
 
     pub(super) fn digits(&self) -> usize {
@@ -143,7 +147,7 @@ impl Scan<'_> {
             (0, 0)
         };
         let mut ahead = *self;
-        ahead.eat(b' ');
+        ahead.blank();
         if let [half @ (b'A' | b'a' | b'P' | b'p'), b'M' | b'm', rest @ ..] = ahead.0
             && !rest.first().is_some_and(u8::is_ascii_alphanumeric)
             // In syslog a host's name comes next, such as `pm-01`.
@@ -170,7 +174,7 @@ impl Scan<'_> {
             return Some(Offset::UTC);
         }
         let mut ahead = *self;
-        let spaced = ahead.eat(b' ');
+        let spaced = ahead.blank();
         let named = ahead
             .0
             .strip_prefix(b"UTC")
@@ -202,7 +206,7 @@ impl Scan<'_> {
 
     /// Whether the next word is one that `offset` leaves alone, but that a zone is written as.
     pub(super) fn may_name_a_zone(self) -> bool {
-        let [b' ', next @ ..] = self.0 else {
+        let [b' ' | b'\t', next @ ..] = self.0 else {
             return false;
         };
         let is_zone = |word: &[u8]| ZONES.iter().any(|zone| zone.as_bytes() == word);
