@@ -83,6 +83,7 @@ impl ClusterArgs {
             secret: summary.secret()?,
             words,
             state: State::Apart,
+            is_excused: false,
         };
         let outcome = work(Some(&mut peers));
         peers.leave(outcome)
@@ -116,6 +117,21 @@ pub(crate) struct Peers {
     secret: Option<Secret>,
     words: String,
     state: State,
+    /// Whether this host's input would have been refused if it were all.
+    is_excused: bool,
+}
+
+/// Takes the verdict on a whole input. Among hosts, another may have the records or the field that
+/// this one lacks, so a lack is only said.
+pub(crate) fn excuse(peers: Option<&mut Peers>, verdict: Result<()>) -> Result<()> {
+    match (peers, verdict) {
+        (Some(peers), Err(lack)) => {
+            notice(lack);
+            peers.is_excused = true;
+            Ok(())
+        }
+        (_, verdict) => verdict,
+    }
 }
 
 enum State {
@@ -193,6 +209,9 @@ impl Peers {
                 None => self.running().end_input(),
             }
             if self.poll(executors, outputs)? == Status::Done {
+                let has_records = executors.iter().any(|executor| executor.records() > 0);
+                let is_lost = self.is_excused && self.has_answer() && !has_records;
+                ensure!(!is_lost, "no host could read a record");
                 return Ok(());
             }
         }

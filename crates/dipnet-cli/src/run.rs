@@ -13,7 +13,7 @@ use dipnet_query::{
 };
 
 use crate::args::{PlanArgs, ResultArgs};
-use crate::cluster::{Outputs, Peers};
+use crate::cluster::{self, Outputs, Peers};
 use crate::input::{self, Consumer, Delivery, Input, Layout, ReadOptions, SameColumns};
 use crate::output::{self, Printer, Style, notice};
 use crate::saved::Destination;
@@ -137,7 +137,7 @@ impl<'a> Run<'a> {
             .printer
             .flush()
             .context("cannot write the output");
-        tally?.finish(self.peers.is_none()).and(flushed)?;
+        cluster::excuse(self.peers.as_deref_mut(), tally?.finish()).and(flushed)?;
         self.peers.as_mut().map_or(Ok(()), |peers| {
             peers.gather(slice::from_mut(&mut self.executor), &mut self.output)
         })

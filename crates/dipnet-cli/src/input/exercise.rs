@@ -98,7 +98,7 @@ pub(crate) fn records(bytes: &[u8], scratch: &Path) -> usize {
         };
         let (inputs, plans) = ([Input::new(scratch)], std::slice::from_ref(plan));
         let tally = input::read(&inputs, &options, plans, 1, &mut reading);
-        let is_whole = tally.and_then(|tally| tally.finish(true)).is_ok();
+        let is_whole = tally.and_then(|tally| tally.finish()).is_ok();
         (reading.rows, is_whole.then_some(reading.text))
     };
     let (rows, text) = read(false);

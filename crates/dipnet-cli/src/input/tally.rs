@@ -203,17 +203,8 @@ impl Tally {
         (self.total.has_open_names && !self.has_fixed_names).then(|| name_of(&self.fields[unseen]))
     }
 
-    /// Says what was skipped. Fails if everything was, or if no record had some field, unless this
-    /// is only one host's part of the input.
-    pub(crate) fn finish(&self, is_whole: bool) -> Result<()> {
-        match self.check() {
-            Err(lack) if !is_whole => notice(lack),
-            checked => checked?,
-        }
-        Ok(())
-    }
-
-    fn check(&self) -> Result<()> {
+    /// Says what was skipped. Fails if everything was, or if no record had some field.
+    pub(crate) fn finish(&self) -> Result<()> {
         if let Some(first) = &self.total.first_skipped {
             match (self.total.records, self.total.skipped) {
                 (0, skipped) => {

@@ -20,7 +20,7 @@ use super::outlet::{Outlet, label, notice_of};
 use super::progress::{InputMark, Progress, StreamMark};
 use super::resume;
 use super::wiring::Wiring;
-use crate::cluster::Peers;
+use crate::cluster::{self, Peers};
 use crate::input::{self, Consumer, Delivery, Input, Layout, SameColumns};
 use crate::output::{self, Style, notice};
 use crate::run::{NOTICE_PERIOD, Schedule, now};
@@ -96,7 +96,7 @@ fn read(session: &Mutex<Session<'_>>, wiring: &Wiring, stream: usize, threads: u
     let mut lane = Lane { session, stream };
     let outcome = input::read(&inlet.inputs, &options, &plans, threads, &mut lane);
     _ = lane.with(|session| {
-        outcome?.finish(session.peers.is_none())?;
+        cluster::excuse(session.peers.as_deref_mut(), outcome?.finish())?;
         session.end(stream)
     });
 }

@@ -503,4 +503,12 @@ fn a_host_may_lack_what_another_has() {
         lacking.prints(answer).says(lack);
         other.prints("").quietly();
     }
+    for line in [
+        "count --regex c {}",
+        "query --regex c 'SELECT Count(*) FROM s' {}",
+    ] {
+        for ran in site.run_each([line; 2]) {
+            ran.fails("no host could read a record");
+        }
+    }
 }
