@@ -136,7 +136,7 @@ pub mod rules {
         }
         let (least_total, most_total) = total.into_inner();
         let [may_suffice, suffices] =
-            [least_total, most_total].map(|total| nearest_rank(phi, total).max(1));
+            [least_total, most_total].map(|total| nearest_rank(phi, total));
         if others_at_most >= may_suffice {
             return Err(error::new(
                 ErrorKind::InvalidInput,

@@ -59,8 +59,8 @@ const MAX_SQUARE: f64 = 1e280;
 ///
 /// Intervals come from what was really discarded, which is often far less. If ℓ is the number of
 /// columns, nothing is. Rounding is bounded as the rows arrive and added to every interval. After n
-/// rows it is at most about 10⁻¹⁴·n·ℓ of ‖A‖_F. With fewer rows than columns it counts as
-/// discarded, so a singular value of 0 may show as up to the square root of that share.
+/// rows it is at most about 10⁻¹⁴·n·ℓ of ‖A‖_F. If ℓ is below the number of columns, it counts
+/// as discarded, so a singular value of 0 may show as up to the square root of that share.
 ///
 /// The rows are taken as they are. For principal components, centre them first, as the example
 /// `principal_components` does in the same pass.

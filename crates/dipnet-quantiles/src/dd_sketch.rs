@@ -132,7 +132,7 @@ impl DdSketch {
         if q == 1.0 {
             return Ok(self.max().map(estimate::exact));
         }
-        Ok(self.at_rank(nearest_rank(q, self.total()).max(1)))
+        Ok(self.at_rank(nearest_rank(q, self.total())))
     }
 
     /// The `rank`-th smallest value, counting from 1 and by weight, or `None` if there is none.

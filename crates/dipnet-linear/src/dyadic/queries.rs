@@ -93,7 +93,7 @@ impl DyadicCountMin {
             lower: total,
             upper: total,
         }];
-        let (heavy_from, mut others_at_most) = (nearest_rank(phi, total).max(1), 0);
+        let (heavy_from, mut others_at_most) = (nearest_rank(phi, total), 0);
         for level in 1..=self.bits {
             let mut heavy = Vec::new();
             for parent in &nodes {
@@ -166,7 +166,7 @@ impl DyadicCountMin {
 
     fn bounded_quantile(&self, q: f64) -> Option<(u64, u64)> {
         let total = self.total.exact()?;
-        let rank = nearest_rank(q, total).clamp(1, total);
+        let rank = nearest_rank(q, total);
         let (lower, upper) = (self.descend(rank, 0)?, self.descend(total - rank + 1, 1)?);
         (lower <= upper).then_some((lower, upper))
     }

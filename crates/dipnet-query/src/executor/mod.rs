@@ -327,7 +327,8 @@ impl Executor {
     /// them open.
     ///
     /// Samples merge to a sample of both, whatever their seeds. Where two inputs of one seed have
-    /// the same record at the same position, its copies are drawn together more often than chance would have it.
+    /// the same record at the same position, its copies are drawn together more often than chance
+    /// would have it.
     ///
     /// An error of the kind [`ErrorKind::Mismatch`] changes nothing. After any other, the state
     /// may hold part of `other`.

@@ -43,14 +43,11 @@ pub enum DecimalMark {
 /// Reads `text`, ignoring blanks around it.
 #[inline(always)]
 pub(crate) fn parse(text: &[u8], mark: DecimalMark) -> Result<Number, Unreadable> {
-    match parse_short(
-        text,
-        if mark == DecimalMark::Point {
-            b'.'
-        } else {
-            b','
-        },
-    ) {
+    let point = match mark {
+        DecimalMark::Point => b'.',
+        DecimalMark::LikelyComma | DecimalMark::Comma => b',',
+    };
+    match parse_short(text, point) {
         Some(number) => Ok(number),
         None => parse_any(text.trim_ascii(), mark),
     }

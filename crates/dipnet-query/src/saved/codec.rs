@@ -155,7 +155,11 @@ impl Saved for bool {
 
 impl Saved for DecimalMark {
     fn write(&self, out: &mut Writer) {
-        out.tag(*self as u8);
+        out.tag(match self {
+            Self::Point => 0,
+            Self::LikelyComma => 1,
+            Self::Comma => 2,
+        });
     }
 
     fn read(input: &mut Reader<'_>) -> Loaded<Self> {
