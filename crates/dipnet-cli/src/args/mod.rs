@@ -10,7 +10,7 @@ use std::time::Duration;
 use anyhow::{Result, bail};
 use clap::Args;
 use dipnet::prelude::Seed;
-use dipnet_io::format::{self, Format, Pattern, ReadOptions};
+use dipnet_io::format::{self, Format, LogFormat, Pattern, ReadOptions};
 use dipnet_io::run::{Job, Key, Last, Settings, StreamSpec, TimeFields, Timing};
 use dipnet_io::saved::{self, Destination, Secret};
 use dipnet_io::source::Input;
@@ -42,6 +42,10 @@ pub(crate) struct InputArgs {
     /// Take the fields from this pattern's groups, and skip lines that don't match
     #[arg(long, group = "input_format", value_name = "PATTERN", value_parser = Pattern::new, allow_hyphen_values = true)]
     regex: Option<Pattern>,
+    /// Read an access log by nginx's log_format or Apache's LogFormat, as it is in the server's
+    /// configuration
+    #[arg(long, group = "input_format", value_name = "STRING", value_parser = LogFormat::new, allow_hyphen_values = true)]
+    log_format: Option<LogFormat>,
     /// Split on this character as cut does, or use it as CSV's separator
     #[arg(short, long, value_name = "CHAR", value_parser = values::delimiter)]
     delimiter: Option<u8>,
@@ -83,7 +87,7 @@ fn format_help() -> String {
 }
 
 impl InputArgs {
-    /// The format that a flag other than `--regex` names.
+    /// The format that a flag other than `--regex` and `--log-format` names.
     fn named_format(&self) -> Option<Arc<dyn Format>> {
         let flags = [(self.csv, "csv"), (self.tsv, "tsv"), (self.jsonl, "jsonl")];
         let flag = flags.into_iter().find(|(is_set, _)| *is_set);
@@ -93,9 +97,10 @@ impl InputArgs {
     /// `inputs` as these flags read them.
     pub(crate) fn stream(&self, name: Option<String>, inputs: Vec<Input>) -> StreamSpec {
         let pattern = self.regex.clone().map(|it| Arc::new(it) as Arc<dyn Format>);
+        let log_format = self.log_format.clone().map(|it| Arc::new(it) as _);
         let time_format = self.time_format.clone().unwrap_or_default();
         let read = ReadOptions {
-            format: self.named_format().or(pattern),
+            format: self.named_format().or(pattern).or(log_format),
             delimiter: self.delimiter,
             no_header: self.no_header,
             comment: self.comment.clone().unwrap_or_default().into_bytes(),
@@ -121,6 +126,7 @@ impl InputArgs {
             tsv: false,
             jsonl: false,
             regex: None,
+            log_format: None,
             format,
             delimiter: self.delimiter.filter(|_| takes_delimiter),
             ..self.clone()
@@ -132,6 +138,7 @@ impl InputArgs {
         let flags = [
             (self.named_format()).map(|format| format!("--format {}", format.info().name)),
             (self.regex.as_ref()).map(|pattern| format!("--regex {}", pattern.as_str())),
+            (self.log_format.as_ref()).map(|format| format!("--log-format {}", format.as_str())),
             self.delimiter
                 .map(|byte| format!("-d {}", byte.escape_ascii())),
             self.no_header.then(|| "--no-header".into()),

@@ -12,6 +12,7 @@ mod harness;
 mod limits;
 #[cfg(unix)]
 mod live;
+mod log_format;
 #[cfg(unix)]
 mod manual;
 mod misread;

@@ -46,13 +46,7 @@ impl TextFormat for Combined {
             _ => resolve(field, &NAMES),
         })?;
         let mut layout = Layout::new(CombinedSplitter { indices });
-        if head.wanted.orders_time_as_text {
-            layout.schema.notices.push(
-                "`time` is text such as 29/Jan/2025, and is compared by its bytes; for the time, \
-                 write System.Timestamp >= '2025-01-29T12:00:00Z'"
-                    .into(),
-            );
-        }
+        layout.warn_if_time_is_ordered(head);
         Ok(Some(layout))
     }
 }
@@ -237,7 +231,10 @@ fn figure(text: &[u8], start: usize) -> Option<Range<usize>> {
 }
 
 #[inline(always)]
-fn method_and_path(text: &[u8], request: Range<usize>) -> Option<(Range<usize>, Range<usize>)> {
+pub(super) fn method_and_path(
+    text: &[u8],
+    request: Range<usize>,
+) -> Option<(Range<usize>, Range<usize>)> {
     let line = &text[request.clone()];
     let method = line
         .iter()

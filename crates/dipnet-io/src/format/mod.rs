@@ -12,6 +12,7 @@ mod combined;
 mod counts;
 mod csv;
 mod jsonl;
+mod log_format;
 mod logfmt;
 pub(crate) mod names;
 mod options;
@@ -29,6 +30,7 @@ use dipnet_query::Batch;
 
 pub use self::block::{Block, BlockLimits, Position};
 pub use self::counts::BatchCounts;
+pub use self::log_format::LogFormat;
 pub use self::options::{ReadOptions, Wanted};
 pub use self::pattern::Pattern;
 pub(crate) use self::schema::SameColumns;

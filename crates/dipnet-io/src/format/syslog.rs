@@ -40,13 +40,7 @@ impl TextFormat for Syslog {
     fn layout(&self, head: &Head<'_>) -> Result<Option<Layout>> {
         let indices = head.wanted.indices(|field| resolve(field, &FIELDS))?;
         let mut layout = Layout::new(SyslogSplitter { indices });
-        if head.wanted.orders_time_as_text {
-            layout.schema.notices.push(
-                "`time` is text, and is compared by its bytes; for the time, write \
-                 System.Timestamp >= '2025-01-29T12:00:00Z'"
-                    .into(),
-            );
-        }
+        layout.warn_if_time_is_ordered(head);
         Ok(Some(layout))
     }
 }

@@ -136,6 +136,15 @@ impl TimeParser {
         }
     }
 
+    /// The same for times in `format`, unless the user gave one.
+    pub(crate) fn or_in(&self, format: &TimeFormat) -> Self {
+        let mut parser = self.clone();
+        if parser.format == TimeFormat::Detect {
+            parser.format = format.clone();
+        }
+        parser
+    }
+
     pub(crate) fn notices(&self) -> &[&'static str] {
         &self.notices
     }

@@ -113,7 +113,7 @@ impl TextDecoder {
             separator,
             may_hold_no_record,
             tracks_names: layout.schema.has_open_names,
-            time_parser: options.times.clone(),
+            time_parser: options.times.or_in(&layout.time_format),
             times_span_fields: false,
             times: vec![None; wanted.clocks.len()],
             joined_time: Vec::new(),
@@ -252,9 +252,9 @@ impl Filler {
             let record = splitter.split(simd, text, start, &mut self.cells);
             (self.at, self.line) = (record.end, line + u64::from(record.lines));
             let content = start..content_end(text.padded, start, record.end);
-            if record
-                .flaw
-                .is_some_and(|flaw| self.rejects(flaw, T::MALFORMED, text, content.clone(), line))
+            let malformed = || splitter.why_malformed();
+            if (record.flaw)
+                .is_some_and(|flaw| self.rejects(flaw, malformed, text, content.clone(), line))
             {
                 continue;
             } else if needs == Needs::Fields {
@@ -440,7 +440,7 @@ impl Filler {
     fn rejects(
         &mut self,
         flaw: Flaw,
-        malformed: &'static str,
+        malformed: impl FnOnce() -> String,
         text: Text<'_>,
         content: Range<usize>,
         line: u64,

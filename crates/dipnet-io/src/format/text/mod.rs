@@ -20,6 +20,7 @@ use self::reader::TextReader;
 use self::split::Split;
 use super::{BlockReader, Format, FormatInfo, ReadOptions, Request, Schema, Wanted};
 use crate::error::Result;
+use crate::time::TimeFormat;
 
 pub(super) const BYTE_ORDER_MARK: &[u8] = b"\xef\xbb\xbf";
 
@@ -106,6 +107,8 @@ pub(crate) struct Layout {
     pub(crate) grid: Option<Grid>,
     /// Where the records begin, if that is after the head's start.
     pub(crate) body: usize,
+    /// How times are written, unless the user says.
+    pub(crate) time_format: TimeFormat,
 }
 
 impl Layout {
@@ -117,6 +120,18 @@ impl Layout {
             dialect: None,
             grid: None,
             body: 0,
+            time_format: TimeFormat::Detect,
+        }
+    }
+
+    /// For a format whose field `time` is text that does not sort by time.
+    pub(crate) fn warn_if_time_is_ordered(&mut self, head: &Head<'_>) {
+        if head.wanted.orders_time_as_text {
+            self.schema.notices.push(
+                "`time` is text, and is compared by its bytes; for the time, write \
+                 System.Timestamp >= '2025-01-29T12:00:00Z'"
+                    .into(),
+            );
         }
     }
 }

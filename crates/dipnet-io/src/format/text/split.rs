@@ -27,6 +27,11 @@ pub(crate) trait Split: Clone + Send + Sync + 'static {
     /// Whether a time that starts in one field may go on in the next ones.
     const TIMES_SPAN_FIELDS: bool = false;
 
+    /// The same for the record that was split last, if more can be said.
+    fn why_malformed(&self) -> String {
+        Self::MALFORMED.into()
+    }
+
     /// Reads the record at `start` and sets every slot of `cells`.
     ///
     /// Implementations are `#[inline(always)]`, which gives them the caller's vector instructions.
@@ -78,9 +83,9 @@ impl Flaw {
         matches!(self, Self::OtherHeader | Self::TooDeep)
     }
 
-    /// The reason to give the user. `malformed` is the splitter's [`Split::MALFORMED`].
-    pub(crate) fn reason(self, malformed: &'static str) -> &'static str {
-        match self {
+    /// The reason to give the user. `malformed` is the splitter's [`Split::why_malformed`].
+    pub(crate) fn reason(self, malformed: impl FnOnce() -> String) -> String {
+        let reason = match self {
             Self::StrayQuote => "a quote is not closed",
             Self::EndsInQuote => "the row ends inside a quote, with fields missing",
             Self::ExtraFields => "there are more fields than the header has",
@@ -90,8 +95,9 @@ impl Flaw {
                  separate arguments"
             }
             Self::TooDeep => "JSON is nested more than 128 deep",
-            Self::Malformed => malformed,
-        }
+            Self::Malformed => return malformed(),
+        };
+        reason.into()
     }
 }
 
