@@ -8,7 +8,6 @@
 //! |---|---|
 //! | `error`, `observer` | the one error type; and how the caller hears of notices and progress, and stops a run |
 //! | `source` | files and pipes as bytes, decompressed and in UTF-8 |
-//! | `time` | times as logs and spreadsheets write them |
 //! | `format` | one file for each format, behind a trait that yields batches |
 //! | `read` | the batches of a stream, decoded on several threads and handed over in order |
 //! | `saved` | saved results, checkpoints, archives and their locks |
@@ -35,8 +34,9 @@ pub mod run;
 pub mod saved;
 #[doc(hidden)]
 pub mod source;
+
 #[doc(hidden)]
-pub mod time;
+pub use dipnet_query::internal::time_parser as time;
 
 #[doc(hidden)]
 pub use self::error::{Error, ErrorKind, Result};
@@ -48,7 +48,7 @@ mod tests {
     #[test]
     fn there_is_no_circle_among_the_modules() {
         let layers = [
-            "error", "observer", "source", "time", "format", "read", "saved", "run",
+            "error", "observer", "source", "format", "read", "saved", "run",
         ];
         dipnet_testkit::layers::assert_layers(concat!(env!("CARGO_MANIFEST_DIR"), "/src"), &layers);
     }

@@ -14,7 +14,8 @@ use dipnet_io::format::{self, Format, LogFormat, Pattern, ReadOptions};
 use dipnet_io::run::{Job, Key, Last, Settings, StreamSpec, TimeFields, Timing};
 use dipnet_io::saved::{self, Destination, Secret};
 use dipnet_io::source::Input;
-use dipnet_io::time::{TimeFormat, TimeParser};
+use dipnet_io::time::{TimeFormat, TimeSettings};
+use dipnet_query::internal::OptionsPlumbing;
 use dipnet_query::{Field, Options, Question};
 
 use self::values::{FieldList, Zone};
@@ -94,11 +95,18 @@ impl InputArgs {
         flag.map_or(self.format.clone(), |(_, name)| format::by_name(name))
     }
 
+    fn times(&self) -> TimeSettings {
+        TimeSettings {
+            format: self.time_format.clone().unwrap_or_default(),
+            year: self.year,
+            now: Some(jiff::Timestamp::now()),
+        }
+    }
+
     /// `inputs` as these flags read them.
     pub(crate) fn stream(&self, name: Option<String>, inputs: Vec<Input>) -> StreamSpec {
         let pattern = self.regex.clone().map(|it| Arc::new(it) as Arc<dyn Format>);
         let log_format = self.log_format.clone().map(|it| Arc::new(it) as _);
-        let time_format = self.time_format.clone().unwrap_or_default();
         let read = ReadOptions {
             format: self.named_format().or(pattern).or(log_format),
             delimiter: self.delimiter,
@@ -107,7 +115,7 @@ impl InputArgs {
             skip_lines: self.skip_lines.unwrap_or(0),
             decimal_mark: self.decimal_mark,
             strict: self.strict,
-            times: TimeParser::new(time_format, self.tz.rules.clone(), self.year),
+            times: self.times().parser(self.tz.rules.clone()),
             ..ReadOptions::default()
         };
         StreamSpec {
@@ -165,6 +173,7 @@ impl InputArgs {
     /// Sets what the engine needs to know of these flags.
     pub(crate) fn apply(&self, options: &mut Options) {
         options.zone(&self.tz.name).strict(self.strict);
+        options.times(self.times());
     }
 }
 

@@ -16,7 +16,7 @@ pub struct BatchCounts {
     /// The first line of TSV that ended inside a quote.
     pub ends_in_quote: Option<u64>,
     /// What the user should hear about how values were read.
-    pub notices: Vec<&'static str>,
+    pub notices: Vec<String>,
     /// For each wanted field, whether some record had it. Empty unless records name their fields.
     pub seen: Vec<bool>,
 }

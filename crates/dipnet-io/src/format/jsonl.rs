@@ -3,15 +3,14 @@
 //! A general parser won't do: numbers keep their digits, bytes that are not UTF-8 pass through,
 //! and `NaN` and `Infinity` are read as Python writes them.
 
-mod path;
 mod shapes;
 
 use std::ops::Range;
 
 use dipnet_query::Field;
+use dipnet_query::internal::json::{PathTree, unescape};
 use fearless_simd::Simd;
 
-use self::path::PathTree;
 use self::shapes::{Lesson, Shapes};
 use super::FormatInfo;
 use super::Wanted;
@@ -21,7 +20,7 @@ use super::text::split::{Cell, Cells, Flaw, Record, Split, Text};
 use super::text::{Head, Layout, TextFormat};
 use crate::error::{Result, fail};
 
-pub(super) const MAX_DEPTH: usize = 128;
+pub(super) use dipnet_query::internal::json::MAX_DEPTH;
 
 /// One JSON value on each line.
 #[derive(Clone, Debug)]
@@ -328,41 +327,4 @@ pub(super) fn string_cell(text: &[u8], range: Range<usize>, cells: &mut Cells) -
     } else {
         Cell::Text(range)
     }
-}
-
-/// Appends `string` with its escapes undone. One that stands for no character, such as half of a
-/// surrogate pair, stays as it is written, so that different keys stay different.
-pub(super) fn unescape(mut string: &[u8], value: &mut Vec<u8>) {
-    while let Some(backslash) = memchr::memchr(b'\\', string) {
-        value.extend_from_slice(&string[..backslash]);
-        let (character, len) = escape(&string[backslash..]).unwrap_or(('\\', 1));
-        value.extend_from_slice(character.encode_utf8(&mut [0; 4]).as_bytes());
-        string = &string[backslash + len..];
-    }
-    value.extend_from_slice(string);
-}
-
-/// The character that the escape at the start of `string` stands for, and its length.
-fn escape(string: &[u8]) -> Option<(char, usize)> {
-    let unit = |at: usize| {
-        let hex = string.get(at..at + 6)?.strip_prefix(b"\\u")?;
-        hex.iter().try_fold(0, |unit, &digit| {
-            Some(unit << 4 | char::from(digit).to_digit(16)? as u16)
-        })
-    };
-    let character = match *string.get(1)? {
-        byte @ (b'"' | b'\\' | b'/') => char::from(byte),
-        b'b' => '\x08',
-        b'f' => '\x0c',
-        b'n' => '\n',
-        b'r' => '\r',
-        b't' => '\t',
-        _ => {
-            let character = char::decode_utf16([unit(0)?, unit(6).unwrap_or(0)])
-                .next()?
-                .ok()?;
-            return Some((character, 6 * character.len_utf16()));
-        }
-    };
-    Some((character, 2))
 }

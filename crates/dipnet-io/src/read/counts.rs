@@ -120,7 +120,7 @@ impl<'a> StreamCounts<'a> {
             ));
         }
         for message in batch.notices.drain(..) {
-            self.say_once(message);
+            self.say_once(&message);
         }
         Ok(())
     }

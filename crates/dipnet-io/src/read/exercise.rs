@@ -133,7 +133,9 @@ pub fn times(bytes: &[u8]) -> usize {
     };
     static ZONE: LazyLock<TimeZone> =
         LazyLock::new(|| TimeZone::posix("CET-1CEST,M3.5.0,M10.5.0/3").unwrap());
-    let parser = |format: &TimeFormat| TimeParser::new(format.clone(), ZONE.clone(), None);
+    let parser = |format: &TimeFormat| {
+        TimeParser::new(format.clone(), ZONE.clone(), None).as_of(Timestamp::now())
+    };
     let mut seasoned = parser(&format);
     let is_read = |line: &&[u8]| {
         let shown = line.escape_ascii();

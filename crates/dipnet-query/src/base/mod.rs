@@ -4,6 +4,7 @@
 mod codec;
 mod error;
 mod field;
+pub mod json;
 mod key;
 mod notice;
 pub(crate) mod number;
@@ -13,6 +14,7 @@ mod span;
 mod syntax;
 mod table;
 mod time;
+pub mod time_parser;
 mod value;
 
 pub(crate) use codec::{Decoder, Encoder, FORMAT_VERSION, Loaded, Saved, check_tick};
@@ -31,6 +33,7 @@ pub(crate) use setting::{
     LIMIT, MEMORY, PERCENTS, RATE, SAMPLE, SAMPLE_RATE, SIGNED, SKETCH, STRICT, WEIGHT, WINDOW,
     WORDS,
 };
+pub(crate) use setting::{TIME_FORMAT, YEAR, ZONE};
 pub(crate) use span::{HashedSpan, Span};
 pub(crate) use syntax::Syntax;
 pub(crate) use table::{Entry, KeyTable, Unindexed, grow, same, with_slack};

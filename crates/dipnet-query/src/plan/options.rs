@@ -5,6 +5,7 @@ use std::time::Duration;
 use dipnet::prelude::Seed;
 
 use crate::aggregate::Sketch;
+use crate::base::time_parser::TimeSettings;
 use crate::base::{Clock, Field, SAMPLE, SAMPLE_RATE};
 
 /// One of the ready-made questions, each of which is a command of `dipnet`.
@@ -107,6 +108,8 @@ pub struct Options {
     pub(crate) ignore_case: bool,
     pub(crate) clock: Option<Clock>,
     pub(crate) zone: Option<String>,
+    /// How the engine reads times from text.
+    pub(crate) times: TimeSettings,
     pub(crate) window: Option<Duration>,
     pub(crate) last_records: Option<u64>,
     pub(crate) last_time: Option<Duration>,
@@ -137,6 +140,7 @@ impl Options {
             ignore_case: false,
             clock: None,
             zone: None,
+            times: TimeSettings::default(),
             window: None,
             last_records: None,
             last_time: None,

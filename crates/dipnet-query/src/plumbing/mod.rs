@@ -2,18 +2,27 @@
 
 mod plan;
 
+use crate::base::time_parser::TimeSettings;
 use crate::exec::Batch;
 use crate::plan::Options;
 pub use plan::PlanPlumbing;
 
 /// The methods of [`Options`] that are outside the compatibility promise.
 pub trait OptionsPlumbing {
+    /// Says how the input writes its times, for those that the engine reads from text.
+    fn times(&mut self, settings: TimeSettings) -> &mut Self;
+
     /// Says whether the reader makes a record of each word. The engine only keeps results that
     /// differ in it from being mixed.
     fn words(&mut self, words: bool) -> &mut Self;
 }
 
 impl OptionsPlumbing for Options {
+    fn times(&mut self, settings: TimeSettings) -> &mut Self {
+        self.times = settings;
+        self
+    }
+
     fn words(&mut self, words: bool) -> &mut Self {
         self.words = Some(words);
         self

@@ -159,7 +159,8 @@ impl Decoder for TextDecoder {
             self.splitter.fill(filler, text, until.min(end), batch);
         }
         filler.tracks_names &= filler.counts.seen.is_empty() || filler.counts.seen.contains(&false);
-        (filler.time_parser.notices()).clone_into(&mut filler.counts.notices);
+        (filler.counts.notices)
+            .extend(filler.time_parser.notices().iter().map(ToString::to_string));
         true
     }
 
@@ -371,7 +372,7 @@ impl Filler {
             match time {
                 Ok(time) => self.times[clock] = Some(time),
                 Err(error) => {
-                    let reason = || format!("the time '{}' {}", excerpt(field), error.explain());
+                    let reason = || format!("the time '{}' {error}", excerpt(field));
                     self.counts.reject(line, self.strict, reason);
                     if self.strict {
                         self.at = text.len;

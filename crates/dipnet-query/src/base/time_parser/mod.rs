@@ -1,45 +1,30 @@
 //! Times as logs and spreadsheets write them.
 
+#![allow(
+    missing_docs,
+    reason = "it is plumbing, and the variants name themselves"
+)]
+
+mod messages;
 mod minute;
 mod scan;
 mod strptime;
 mod whole;
 
-use dipnet_query::Time as Instant;
-use dipnet_query::internal::time_zone;
 use jiff::civil::{Date, DateTime, Time};
 use jiff::fmt::strtime::BrokenDownTime;
 use jiff::tz::{AmbiguousOffset, Offset, TimeZone};
 use jiff::{SignedDuration, Timestamp};
 
+pub use self::messages::{TimeError, TimeNotice};
 use self::minute::Minute;
 use self::scan::{Scan, WEEKDAYS};
 use self::strptime::Strptime;
-
-/// Why some text is not a time.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum TimeError {
-    Unrecognised,
-    Swappable,
-    NotInFormat,
-    ShortYear,
-}
-
-impl TimeError {
-    pub(crate) fn explain(self) -> &'static str {
-        match self {
-            Self::Unrecognised => "is not a time in a known form; describe it with --time-format",
-            Self::Swappable => {
-                "could have its day or its month first; say which, as in --time-format '%d/%m/%Y %H:%M'"
-            }
-            Self::NotInFormat => "does not fit --time-format",
-            Self::ShortYear => "has a year of under four digits; in --time-format, write %y for %Y",
-        }
-    }
-}
+use crate::base::{Time as Instant, time_zone};
 
 /// How times are written, if the user said.
 #[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
 pub enum TimeFormat {
     #[default]
     Detect,
@@ -101,6 +86,23 @@ impl Parsed {
     }
 }
 
+/// All that a parser needs besides a zone.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct TimeSettings {
+    pub format: TimeFormat,
+    /// The year of times that have none.
+    pub year: Option<i16>,
+    /// Without a `year`, such times are in the twelve months before this.
+    pub now: Option<Timestamp>,
+}
+
+impl TimeSettings {
+    pub fn parser(&self, zone: TimeZone) -> TimeParser {
+        let parser = TimeParser::new(self.format.clone(), zone, self.year);
+        self.now.into_iter().fold(parser, TimeParser::as_of)
+    }
+}
+
 /// Reads times. Each thread has its own.
 #[derive(Clone, Debug)]
 pub struct TimeParser {
@@ -108,10 +110,10 @@ pub struct TimeParser {
     zone: TimeZone,
     /// The year of times that have none. By default, the latest that isn't in the future.
     year: Option<i16>,
-    tomorrow: Date,
+    tomorrow: Option<Date>,
     minute: Minute,
     /// What the user should hear about how times were read.
-    notices: Vec<&'static str>,
+    notices: Vec<TimeNotice>,
     /// Whether the last time had no offset of its own.
     was_local: bool,
 }
@@ -124,12 +126,11 @@ impl Default for TimeParser {
 
 impl TimeParser {
     pub fn new(format: TimeFormat, zone: TimeZone, year: Option<i16>) -> Self {
-        let tomorrow = Offset::UTC.to_datetime(Timestamp::now() + SignedDuration::from_hours(48));
         Self {
             format,
             zone,
             year,
-            tomorrow: tomorrow.date(),
+            tomorrow: None,
             minute: Minute::default(),
             notices: Vec::new(),
             was_local: false,
@@ -137,7 +138,7 @@ impl TimeParser {
     }
 
     /// The same for times in `format`, unless the user gave one.
-    pub(crate) fn or_in(&self, format: &TimeFormat) -> Self {
+    pub fn or_in(&self, format: &TimeFormat) -> Self {
         let mut parser = self.clone();
         if parser.format == TimeFormat::Detect {
             parser.format = format.clone();
@@ -145,11 +146,19 @@ impl TimeParser {
         parser
     }
 
-    pub(crate) fn notices(&self) -> &[&'static str] {
+    /// Says what the time is. Until then, a time without a year needs the parser to have one.
+    #[must_use]
+    pub fn as_of(mut self, now: Timestamp) -> Self {
+        let ahead = now.checked_add(SignedDuration::from_hours(48)).ok();
+        self.tomorrow = ahead.map(|time| Offset::UTC.to_datetime(time).date());
+        self
+    }
+
+    pub fn notices(&self) -> &[TimeNotice] {
         &self.notices
     }
 
-    fn note(&mut self, notice: &'static str) {
+    fn note(&mut self, notice: TimeNotice) {
         if !self.notices.contains(&notice) {
             self.notices.push(notice);
         }
@@ -157,7 +166,7 @@ impl TimeParser {
 
     /// Reads a field that holds a time and nothing else.
     #[inline]
-    pub(crate) fn parse(&mut self, field: &[u8]) -> Result<Instant, TimeError> {
+    pub fn parse(&mut self, field: &[u8]) -> Result<Instant, TimeError> {
         (self.parse_quickly(field, false)).map_or_else(|| self.parse_in_full(field), Ok)
     }
 
@@ -165,7 +174,7 @@ impl TimeParser {
     /// read in full. `None` leaves the field to [`parse`](Self::parse), or to
     /// [`parse_prefix`](Self::parse_prefix) if the time `may_go_on` in the next fields.
     #[inline(always)]
-    pub(crate) fn parse_quickly(&self, field: &[u8], may_go_on: bool) -> Option<Instant> {
+    pub fn parse_quickly(&self, field: &[u8], may_go_on: bool) -> Option<Instant> {
         let nanoseconds = match (whole::number(field), &self.format) {
             // These may be dates such as 202501291304, which call for a notice.
             (Some(_), TimeFormat::Detect) if matches!((field.len(), field[0]), (12 | 14, b'2')) => {
@@ -193,7 +202,7 @@ impl TimeParser {
 
     /// Reads the time that `text` begins with, which must take more than `least` bytes of it. Where
     /// blanks split the fields, it may span several.
-    pub(crate) fn parse_prefix(&mut self, text: &[u8], least: usize) -> Result<Instant, TimeError> {
+    pub fn parse_prefix(&mut self, text: &[u8], least: usize) -> Result<Instant, TimeError> {
         self.was_local = false;
         match self.read(text)? {
             (_, [next, ..]) if next.is_ascii_alphanumeric() => Err(TimeError::Unrecognised),
@@ -201,10 +210,7 @@ impl TimeParser {
             (_, rest) if text.len() - rest.len() <= least => Err(TimeError::Unrecognised),
             (time, rest) => {
                 if self.was_local && Scan(rest).may_name_a_zone() && self.zone == TimeZone::UTC {
-                    self.note(
-                        "times are read as UTC, but what follows them looks like another zone; \
-                         if it is, give it with --tz",
-                    );
+                    self.note(TimeNotice::OtherZone);
                 }
                 time.instant()
             }
@@ -259,16 +265,10 @@ impl TimeParser {
     fn number(&mut self, scan: &mut Scan<'_>, digits: usize) -> Option<i128> {
         match (digits, scan.0) {
             (8 | 12 | 14, [b'2', b'0', _, _, b'0' | b'1', _, b'0'..=b'3', ..]) => {
-                self.note(
-                    "times are read as numbers since 1970, but look like dates; if they are, give \
-                     --time-format, as in '%Y%m%d'",
-                );
+                self.note(TimeNotice::DatesAsNumbers);
             }
             (5, [b'4', ..]) => {
-                self.note(
-                    "times are read as seconds since 1970; if they are a spreadsheet's day \
-                     numbers, export them as dates",
-                );
+                self.note(TimeNotice::DayNumbers);
             }
             _ => {}
         }
@@ -330,13 +330,12 @@ impl TimeParser {
         if let Some(year) = self.year {
             return Date::new(year, month, day).ok();
         }
-        self.note(
-            "times have no year, so each is taken to be in the past twelve months; --year sets one",
-        );
+        let tomorrow = self.tomorrow?;
+        self.note(TimeNotice::NoYear);
         // 29 February can be eight years back.
         (0..=8)
-            .filter_map(|back| Date::new(self.tomorrow.year() - back, month, day).ok())
-            .find(|&date| date <= self.tomorrow)
+            .filter_map(|back| Date::new(tomorrow.year() - back, month, day).ok())
+            .find(|&date| date <= tomorrow)
     }
 
     /// Reads the clock time and the zone, if any follow the date.
@@ -373,10 +372,7 @@ impl TimeParser {
             None => {
                 let time = self.zone.to_ambiguous_timestamp(local);
                 if matches!(time.offset(), AmbiguousOffset::Fold { .. }) {
-                    self.note(
-                        "some times are in the hour that happens twice when the clocks of --tz go \
-                         back, and all are taken as the first; times with an offset would tell",
-                    );
+                    self.note(TimeNotice::RepeatedHour);
                 }
                 time.compatible().ok()
             }

@@ -1,9 +1,9 @@
-//! The wanted JSON paths, merged into one tree that is walked along with each record.
+//! JSON's paths and escapes, which the reader and `JsonValue` share.
 
-use dipnet_query::Field;
+use crate::base::Field;
 
-use super::unescape;
-use crate::format::names::name_of;
+/// How deep objects and arrays may be nested.
+pub const MAX_DEPTH: usize = 128;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 enum Step {
@@ -11,18 +11,20 @@ enum Step {
     Index(usize),
 }
 
-#[derive(Clone, Debug, Default)]
-pub(super) struct PathTree {
+/// The wanted paths, merged into one tree that is walked along with each record.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct PathTree {
     /// The slots that want the value here.
-    pub(super) slots: Vec<usize>,
+    pub slots: Vec<usize>,
     children: Vec<(Step, PathTree)>,
 }
 
 impl PathTree {
-    pub(super) fn new(fields: &[Field]) -> Self {
+    /// A field's slot is its place in `fields`.
+    pub fn new(fields: &[Field]) -> Self {
         let mut root = Self::default();
         for (slot, field) in fields.iter().enumerate() {
-            let name = name_of(field);
+            let name = field.to_string();
             let path = match field {
                 Field::Position(position) => position
                     .checked_sub(1)
@@ -52,13 +54,15 @@ impl PathTree {
         node.slots.push(slot);
     }
 
+    /// The paths that go on from an object's key.
     #[inline]
-    pub(super) fn at_key(&self, key: &[u8]) -> Option<&Self> {
+    pub fn at_key(&self, key: &[u8]) -> Option<&Self> {
         self.child(|step| matches!(step, Step::Key(wanted) if wanted == key))
     }
 
+    /// The paths that go on from an array's item.
     #[inline]
-    pub(super) fn at_index(&self, index: usize) -> Option<&Self> {
+    pub fn at_index(&self, index: usize) -> Option<&Self> {
         self.child(|step| matches!(step, Step::Index(wanted) if *wanted == index))
     }
 
@@ -74,7 +78,7 @@ impl PathTree {
 /// Reads `a.b`, `.a`, `a[0]`, `a["x.y"]` and `a['x.y']`.
 fn parse(mut path: &str) -> Option<Vec<Step>> {
     let mut steps = Vec::new();
-    while !path.is_empty() && steps.len() <= super::MAX_DEPTH {
+    while !path.is_empty() && steps.len() <= MAX_DEPTH {
         let step;
         (step, path) = if let Some(rest) = path.strip_prefix("[\"") {
             let (quoted, rest) = rest.split_once("\"]")?;
@@ -95,4 +99,41 @@ fn parse(mut path: &str) -> Option<Vec<Step>> {
         steps.push(step);
     }
     (!steps.is_empty()).then_some(steps)
+}
+
+/// Appends `string` with its escapes undone. One that stands for no character, such as half of a
+/// surrogate pair, stays as it is written, so that different keys stay different.
+pub fn unescape(mut string: &[u8], value: &mut Vec<u8>) {
+    while let Some(backslash) = memchr::memchr(b'\\', string) {
+        value.extend_from_slice(&string[..backslash]);
+        let (character, len) = escape(&string[backslash..]).unwrap_or(('\\', 1));
+        value.extend_from_slice(character.encode_utf8(&mut [0; 4]).as_bytes());
+        string = &string[backslash + len..];
+    }
+    value.extend_from_slice(string);
+}
+
+/// The character that the escape at the start of `string` stands for, and its length.
+fn escape(string: &[u8]) -> Option<(char, usize)> {
+    let unit = |at: usize| {
+        let hex = string.get(at..at + 6)?.strip_prefix(b"\\u")?;
+        hex.iter().try_fold(0, |unit, &digit| {
+            Some(unit << 4 | char::from(digit).to_digit(16)? as u16)
+        })
+    };
+    let character = match *string.get(1)? {
+        byte @ (b'"' | b'\\' | b'/') => char::from(byte),
+        b'b' => '\x08',
+        b'f' => '\x0c',
+        b'n' => '\n',
+        b'r' => '\r',
+        b't' => '\t',
+        _ => {
+            let character = char::decode_utf16([unit(0)?, unit(6).unwrap_or(0)])
+                .next()?
+                .ok()?;
+            return Some((character, 6 * character.len_utf16()));
+        }
+    };
+    Some((character, 2))
 }
