@@ -70,7 +70,7 @@ pub use base::{
 };
 pub use exec::{Batch, Record};
 pub use executor::{Executor, TrendOrder, Trends};
-pub use plan::{Options, Plan, Question};
+pub use plan::{Options, Period, Plan, Question};
 pub use report::Ask;
 pub use saved::Checkpoint;
 

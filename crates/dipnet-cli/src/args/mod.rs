@@ -11,7 +11,7 @@ use anyhow::{Result, bail};
 use clap::Args;
 use dipnet::prelude::Seed;
 use dipnet_io::format::{self, Format, LogFormat, Pattern, ReadOptions};
-use dipnet_io::run::{Job, Key, Last, Settings, StreamSpec, TimeFields, Timing};
+use dipnet_io::run::{Job, Key, Last, Settings, StreamSpec, TimeFields, Timing, Window};
 use dipnet_io::saved::{self, Destination, Secret};
 use dipnet_io::source::Input;
 use dipnet_io::time::{TimeFormat, TimeSettings};
@@ -72,7 +72,7 @@ pub(crate) struct InputArgs {
     /// unix-us or unix-ns
     #[arg(long, value_name = "FORMAT", help_heading = "Time")]
     time_format: Option<TimeFormat>,
-    /// The zone of times that have none, and of whole-day windows
+    /// The zone of times that have none, and of windows of whole days or of the calendar
     #[arg(long, value_name = "ZONE", default_value = "UTC", value_parser = values::zone)]
     #[arg(allow_hyphen_values = true, help_heading = "Time")]
     tz: Zone,
@@ -317,14 +317,18 @@ pub(crate) struct WindowArgs {
     /// The field with each record's time, or two such as date,time
     #[arg(long, value_name = "FIELD", value_parser = values::time_fields)]
     time: Option<TimeFields>,
-    /// Answer for each window of this length, such as 30s, 1h or 1d
-    #[arg(long, value_name = "LENGTH", value_parser = values::period)]
-    window: Option<Duration>,
+    /// Answer for each window of this length, such as 30s, 1h or 1d, or for each hour, day, week,
+    /// month or year of the calendar
+    #[arg(long, value_name = "LENGTH", value_parser = values::window)]
+    window: Option<Window>,
+    /// Also print the empty windows between others, so that an outage shows as 0
+    #[arg(long, requires = "window")]
+    fill: bool,
     /// Answer for the newest records: so many (1000), or those of so long (5m)
     #[arg(long, value_name = "N|LENGTH", value_parser = values::last)]
     last: Option<Last>,
-    /// How long a window waits for late records [default: 5s on a pipe; to the end on files]
-    #[arg(long, value_name = "LENGTH", value_parser = values::duration, requires = "window")]
+    /// How long a window waits for late records, or `end` [default: 5s on a pipe; to the end on files]
+    #[arg(long, value_name = "LENGTH", value_parser = values::lateness, requires = "window")]
     lateness: Option<Duration>,
 }
 
@@ -340,6 +344,7 @@ impl WindowArgs {
             window: self.window,
             last: self.last,
             lateness: self.lateness,
+            fill: self.fill,
         }
     }
 }

@@ -5,9 +5,9 @@ use std::time::Duration;
 
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use dipnet_io::format::{self, Format};
-use dipnet_io::run::{Last, TimeFields};
-use dipnet_query::Field;
+use dipnet_io::run::{Last, TimeFields, Window};
 use dipnet_query::internal::time_zone;
+use dipnet_query::{Field, Period};
 use jiff::tz::TimeZone;
 use jiff::{Span, SpanRelativeTo};
 
@@ -132,6 +132,29 @@ pub(crate) fn period(text: &str) -> Parsed<Duration> {
     Some(duration(text)?)
         .filter(|period| !period.is_zero())
         .ok_or_else(|| "it must be longer than 0".into())
+}
+
+/// A length, or the name of a period of the calendar.
+pub(crate) fn window(text: &str) -> Parsed<Window> {
+    Ok(Window::Calendar(match &*text.to_ascii_lowercase() {
+        "hour" => Period::Hour,
+        "day" => Period::Day,
+        "week" => Period::Week,
+        "month" => Period::Month,
+        "year" => Period::Year,
+        _ => {
+            duration(text).map_err(|why| format!("{why}, or hour, day, week, month or year"))?;
+            return period(text).map(Window::Length);
+        }
+    }))
+}
+
+/// A length, or `end`, which is longer than any.
+pub(crate) fn lateness(text: &str) -> Parsed<Duration> {
+    match text.eq_ignore_ascii_case("end") {
+        true => Ok(Duration::MAX),
+        false => duration(text).map_err(|why| format!("{why}, or end")),
+    }
 }
 
 pub(crate) fn last(text: &str) -> Parsed<Last> {

@@ -55,9 +55,12 @@ pub(super) struct Query {
     /// The field with each record's time, or two such as date,time, for queries with no TIMESTAMP BY
     #[arg(long, value_name = "FIELD", value_parser = values::time_fields, help_heading = "Time")]
     time: Option<TimeFields>,
-    /// How long a window waits for late records [default: 5s]
-    #[arg(long, value_name = "LENGTH", value_parser = values::duration, help_heading = "Time")]
+    /// How long a window waits for late records, or `end` to take files in any order [default: 5s]
+    #[arg(long, value_name = "LENGTH", value_parser = values::lateness, help_heading = "Time")]
     lateness: Option<Duration>,
+    /// Also print the empty windows between others, so that an outage shows as 0
+    #[arg(long, help_heading = "Time")]
+    fill: bool,
     #[command(flatten)]
     storage: StorageArgs,
     #[command(flatten)]
@@ -146,6 +149,7 @@ impl Query {
         let timing = Timing {
             time: self.time.clone(),
             lateness: self.lateness,
+            fill: self.fill,
             ..Timing::default()
         };
         let job = Job::sql(

@@ -27,6 +27,7 @@ use crate::signals;
 #[command(before_help = "Examples:
   dipnet sample -n 1000 sales.csv
   dipnet sample -n 5 --by Country --seed 7 sales.csv
+  dipnet sample --rate 20% -f CustomerID --invert sales.csv
   tail -f access.log | dipnet sample --rate 1% -f 1")]
 #[command(group = ArgGroup::new("amount").required(true))]
 pub(super) struct Sample {
@@ -36,6 +37,9 @@ pub(super) struct Sample {
     /// Keep this share of the records, such as 10%, and pass them on as they come
     #[arg(long, group = "amount", value_parser = values::rate, conflicts_with_all = ["every", "save"])]
     rate: Option<f64>,
+    /// Pass on exactly the records that --rate would drop. It needs -f or --seed
+    #[arg(short = 'v', long, conflicts_with = "size")]
+    invert: bool,
     #[command(flatten)]
     files: Files,
     #[command(flatten)]
@@ -56,9 +60,13 @@ impl Sample {
         };
         let is_by_key = self.rate.is_some() && self.plan.keys.key_fields() > 0;
         let is_repeatable = is_by_key || self.plan.summary.seed()?.is_some();
+        if self.invert && !is_repeatable {
+            bail!("--invert needs -f or --seed, since otherwise each run drops other records");
+        }
         let job = |seed| {
             self.plan
                 .job(question.clone(), self.files.inputs(), |options| {
+                    options.invert(self.invert);
                     if !is_repeatable {
                         options.seed(Seed::new(seed));
                     }
@@ -95,6 +103,9 @@ impl Sample {
   dipnet uniq -f CustomerID sales.csv
   tail -f access.log | dipnet uniq -f 1")]
 pub(super) struct Uniq {
+    /// Stop with an error if the keys outgrow --memory, so that no new one is ever dropped
+    #[arg(long)]
+    exact: bool,
     #[command(flatten)]
     files: Files,
     #[command(flatten)]
@@ -103,7 +114,11 @@ pub(super) struct Uniq {
 
 impl Uniq {
     pub(super) fn run(self) -> Result<Outcome> {
-        let job = self.plan.job(Question::Uniq, self.files.inputs(), |_| {})?;
+        let job = self
+            .plan
+            .job(Question::Uniq, self.files.inputs(), |options| {
+                options.exact(self.exact);
+            })?;
         let (settings, style) = (self.plan.settings()?, Style::default());
         console::complete(console::open(
             &job,

@@ -55,6 +55,9 @@ pub(super) struct Show {
     /// The percentiles to print [default: as when it was saved]
     #[arg(short, long, value_name = "LIST", value_delimiter = ',', value_parser = values::percent)]
     percentiles: Vec<f64>,
+    /// Also print the empty windows between others, so that an outage shows as 0
+    #[arg(long)]
+    fill: bool,
     #[command(flatten)]
     keys: Keys,
     #[command(flatten)]
@@ -97,6 +100,9 @@ impl Show {
         let mut ask = Ask::new();
         if let Some(limit) = self.limit {
             ask.limit(limit);
+        }
+        if self.fill {
+            ask.fill();
         }
         if !self.percentiles.is_empty() {
             ask.percents(self.percentiles.clone());

@@ -20,8 +20,10 @@ mod public_data;
 mod query;
 #[cfg(unix)]
 mod resume;
+mod rows;
 mod syslog;
 #[cfg(unix)]
 mod terminal;
+mod windows;
 #[cfg(unix)]
 mod writers;

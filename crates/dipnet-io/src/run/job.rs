@@ -181,6 +181,7 @@ impl Job {
         into: &[(String, PathBuf)],
         observer: &dyn Observer,
     ) -> Result<Self> {
+        timing.apply_extent(&mut options);
         if let Some(lateness) = timing.lateness {
             options.lateness(lateness);
         }

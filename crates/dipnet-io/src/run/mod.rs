@@ -25,4 +25,4 @@ pub use self::job::{Job, Key, StreamSpec, Target, label, notice_of};
 pub use self::output::{RowFormat, RowWriter};
 pub use self::peers::{Peers, check_across_hosts};
 pub use self::settings::Settings;
-pub use self::timing::{Last, TimeFields, Timing};
+pub use self::timing::{Last, TimeFields, Timing, Window};

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use dipnet_query::{Clock, Field, Options, Plan};
+use dipnet_query::{Clock, Field, Options, Period, Plan};
 
 use super::job::Stream;
 use crate::error::{Result, fail};
@@ -26,13 +26,23 @@ pub enum Last {
     Time(Duration),
 }
 
+/// What a question's answer is divided by.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Window {
+    Length(Duration),
+    Calendar(Period),
+}
+
 /// What the user said about time. SQL has its windows in its text.
 #[derive(Clone, Debug, Default)]
 pub struct Timing {
     pub time: Option<TimeFields>,
-    pub window: Option<Duration>,
+    pub window: Option<Window>,
     pub last: Option<Last>,
+    /// `Duration::MAX` waits for the end of the input.
     pub lateness: Option<Duration>,
+    /// Whether empty windows have rows.
+    pub fill: bool,
 }
 
 impl Timing {
@@ -48,6 +58,21 @@ impl Timing {
         named.or_else(of_format).map(Clock::Field)
     }
 
+    /// Sets which stretches of the stream are asked about.
+    pub(super) fn apply_extent(&self, options: &mut Options) {
+        match self.last {
+            Some(Last::Records(records)) => _ = options.last_records(records),
+            Some(Last::Time(length)) => _ = options.last_time(length),
+            None => {}
+        }
+        match self.window {
+            Some(Window::Length(length)) => _ = options.window(length),
+            Some(Window::Calendar(period)) => _ = options.calendar_window(period),
+            None => {}
+        }
+        options.fill(self.fill);
+    }
+
     /// Sets the window, the clock and the lateness of a question about `stream`.
     ///
     /// On files a window waits to the end, so records may come in any order. On a pipe it can't.
@@ -57,14 +82,7 @@ impl Timing {
         options: &mut Options,
         observer: &dyn Observer,
     ) -> Result<()> {
-        match self.last {
-            Some(Last::Records(records)) => _ = options.last_records(records),
-            Some(Last::Time(length)) => _ = options.last_time(length),
-            None => {}
-        }
-        if let Some(window) = self.window {
-            options.window(window);
-        }
+        self.apply_extent(options);
         let needs_time = self.window.is_some() || matches!(self.last, Some(Last::Time(_)));
         let clock = match self.field_clock(&stream.read) {
             Some(clock) => clock,

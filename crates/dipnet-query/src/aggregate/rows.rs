@@ -106,6 +106,11 @@ impl<'a> Rows<'a> {
     }
 
     #[inline]
+    pub(crate) fn lacks_group(self, row: usize) -> bool {
+        (self.columns.groups.get(row)).is_some_and(|group| self.key(*group).is_none())
+    }
+
+    #[inline]
     pub(crate) fn inputs(self, accumulator: usize) -> Inputs<'a> {
         Inputs {
             rows: self,

@@ -33,6 +33,7 @@ pub(crate) use setting::{
     LIMIT, MEMORY, PERCENTS, RATE, SAMPLE, SAMPLE_RATE, SIGNED, SKETCH, STRICT, WEIGHT, WINDOW,
     WORDS,
 };
+pub(crate) use setting::{EXACT, FILL, INVERT, LATENESS_END};
 pub(crate) use setting::{TIME_FORMAT, YEAR, ZONE};
 pub(crate) use span::{HashedSpan, Span};
 pub(crate) use syntax::Syntax;

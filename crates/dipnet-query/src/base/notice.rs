@@ -30,6 +30,8 @@ pub enum NoticeKind {
     FalsePositives,
     /// The bounds allow another key or group, printed or not, to rank before the first row.
     UncertainLeader,
+    /// A run of empty windows was too long to fill.
+    UnfilledGap,
 }
 
 /// One line for the user, about what was left out or is not exact.

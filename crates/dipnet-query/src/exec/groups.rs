@@ -43,6 +43,13 @@ pub(crate) struct Edge<'a> {
     pub(crate) share: f64,
 }
 
+impl<'a> Edge<'a> {
+    /// Groups with no records, which get a row even where a window lacks them.
+    pub(super) fn blank(groups: &'a Groups) -> Self {
+        Self { groups, share: 0.0 }
+    }
+}
+
 /// Whether the plan may drop groups. SQL may not, since any of its rows could be an alert.
 pub(super) fn may_evict(plan: &Plan) -> bool {
     !plan.steps().is_sql() && !plan.steps().groups.is_empty()

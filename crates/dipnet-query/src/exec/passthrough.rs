@@ -6,7 +6,10 @@ use dipnet::prelude::*;
 use dipnet::sampling::KeySampler;
 
 use crate::aggregate::{Rows, blocks, percent, usable};
-use crate::base::{Decoder, Encoder, Key, KeyTable, Loaded, MEMORY, Notice, NoticeKind, Result};
+use crate::base::{
+    Decoder, EXACT, Encoder, Error, ErrorKind, Key, KeyTable, Loaded, MEMORY, Notice, NoticeKind,
+    Result, counted,
+};
 use crate::plan::Plan;
 
 /// Gets each row that passes.
@@ -66,6 +69,13 @@ impl Seen {
         if keys.bytes() + KeyTable::<0>::entry_bytes(key.bytes) <= room {
             keys.insert(key, []);
             return Ok(true);
+        }
+        if plan.options().exact {
+            let keys = counted(keys.len() as u64, "key");
+            let message = format!(
+                "{MEMORY} is full after {keys}, so the output is not complete: raise it, or leave out {EXACT} and risk dropping a new key"
+            );
+            return Err(Error::new(ErrorKind::Memory, message));
         }
         let mut fingerprints = Vec::with_capacity(keys.len() + 1);
         fingerprints.extend(
@@ -130,6 +140,11 @@ pub(super) fn sample(
     let (sampler, hasher) = (KeySampler::with_rate(rate, seed)?, Fingerprinter::new(seed));
     let step = (rate * (1u128 << 64) as f64) as u64;
     for row in 0..rows.len() {
+        // Only an inverted sample gets the records that lack their key or their group.
+        if rows.inputs(0).get(row).is_none() || rows.lacks_group(row) {
+            pass(row)?;
+            continue;
+        }
         let group = rows.group(row);
         let stratum = if steps.groups.is_empty() || rate == 1.0 {
             None
@@ -149,7 +164,7 @@ pub(super) fn sample(
             None if steps.operands[0].key.is_empty() => sampler.keeps(&rows.position(row)),
             None => sampler.keeps(key_of(rows, row).bytes),
         };
-        if keeps {
+        if keeps != plan.options().invert {
             pass(row)?;
         }
     }

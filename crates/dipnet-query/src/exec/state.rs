@@ -9,7 +9,7 @@ use super::store::check_slot;
 use super::window::{Last, Windows};
 use crate::aggregate::{Accumulators, Kind, Listed, Membership, Rows};
 use crate::base::{Decoder, Encoder, Error, KeyTable, LAST, Loaded, Notice, Result, Time};
-use crate::exec::{Edge, Groups, Records, Slot, Stage, Store};
+use crate::exec::{Edge, Gap, Groups, Records, Slot, Stage, Store};
 use crate::plan::{Extent, Passthrough, Plan, Work};
 
 /// The records of a batch that a plan takes.
@@ -41,10 +41,22 @@ impl<'a> Pushed<'a> {
     }
 }
 
+/// One group: its key, and where its accumulators are.
+#[derive(Clone, Copy)]
+pub(crate) struct GroupState<'a> {
+    pub(crate) key: &'a [u8],
+    pub(crate) aggregates: &'a [Accumulators],
+    /// Its place in each of those lists.
+    pub(crate) index: usize,
+}
+
 /// Takes what the state has ready.
 pub(crate) trait Output {
     /// Takes the groups of the window that ends at `end`, or with no end those of the whole answer.
     fn window(&mut self, end: Option<i128>, groups: &Groups, edge: Option<Edge<'_>>) -> Result<()>;
+
+    /// Is told of empty windows that were too many to report.
+    fn unfilled(&mut self, gap: Gap);
 
     /// Takes a row that is passed on at once.
     fn pass(&mut self, pushed: Pushed<'_>, row: usize) -> Result<()>;
@@ -177,7 +189,7 @@ impl State {
     pub(crate) fn bytes(&self) -> usize {
         match self {
             Self::Whole(store) => store.bytes(),
-            Self::Windows(windows) => windows.store.bytes(),
+            Self::Windows(windows) => windows.bytes(),
             Self::Last(last) => last.bytes(),
             Self::Alerts => 0,
             Self::Rate(strata) => strata.bytes(),
@@ -214,7 +226,7 @@ impl State {
     pub(crate) fn adopt(&mut self, plan: &Plan) {
         match self {
             Self::Whole(store) => store.set_budget(plan.memory()),
-            Self::Windows(windows) => windows.store.set_budget(plan.memory()),
+            Self::Windows(windows) => windows.adopt(plan),
             Self::Last(last) => last.adopt(plan),
             Self::Alerts | Self::Rate(_) | Self::Filter(_) | Self::Uniq(_) => {}
         }
@@ -275,10 +287,10 @@ impl State {
         }
     }
 
-    pub(crate) fn write(&self, out: &mut Encoder<'_>) {
+    pub(crate) fn write(&self, out: &mut Encoder<'_>, plan: &Plan) {
         match self {
             Self::Whole(store) => store.write(out),
-            Self::Windows(windows) => windows.write(out),
+            Self::Windows(windows) => windows.write(out, plan),
             Self::Last(last) => last.write(out),
             Self::Alerts => {}
             Self::Rate(strata) => _ = out.put(strata),

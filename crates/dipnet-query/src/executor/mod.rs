@@ -18,6 +18,7 @@ use crate::base::{
 };
 use crate::exec::{Batch, MissingValues, Pushed, Record, State};
 use crate::plan::{Plan, Question};
+use crate::question::check_fill;
 use crate::report::{Ask, Reported, Reporter, View};
 
 pub use plumbing::Plumbing;
@@ -274,7 +275,12 @@ impl Executor {
 
     /// Changes what later rows show. It fails if the result cannot answer that.
     pub fn ask(&mut self, ask: &Ask) -> Result<()> {
-        self.view = self.view.asked(ask, &self.plan)?;
+        let view = self.view.asked(ask, &self.plan)?;
+        if ask.fills() {
+            check_fill(self.plan.question(), self.plan.steps())?;
+            self.adopt(&self.plan.with_options(|options| options.fill = true));
+        }
+        self.view = view;
         Ok(())
     }
 
@@ -316,7 +322,7 @@ impl Executor {
             .put(&self.syntax.empty_is_null)
             .put(&self.reported);
         self.missing.write(out);
-        self.state.write(out);
+        self.state.write(out, &self.plan);
     }
 
     pub(crate) fn read(plan: Plan, input: &mut Decoder<'_>) -> Loaded<Self> {

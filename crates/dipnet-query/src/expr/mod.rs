@@ -46,6 +46,8 @@ pub(crate) enum Variable {
     Field(usize),
     /// The record's time, or the end of the group's window.
     Timestamp,
+    /// The start of the group's window.
+    WindowStart,
     /// A part of the group's key.
     Group(usize),
     Aggregate(usize),
@@ -148,7 +150,7 @@ impl Expr {
     }
 
     pub(crate) fn uses_timestamp(&self) -> bool {
-        self.uses(&|variable| variable == Variable::Timestamp)
+        self.uses(&|variable| matches!(variable, Variable::Timestamp | Variable::WindowStart))
     }
 
     pub(crate) fn uses_aggregate(&self) -> bool {

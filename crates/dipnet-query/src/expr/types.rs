@@ -28,7 +28,7 @@ impl Expr {
             Self::Time(_) => Type::Time,
             Self::Variable(variable) => match *variable {
                 Variable::Field(_) => Type::Text,
-                Variable::Timestamp => Type::Time,
+                Variable::Timestamp | Variable::WindowStart => Type::Time,
                 Variable::Group(index) => groups[index].type_of(&[]),
                 Variable::Aggregate(_) | Variable::LowerBound(_) | Variable::UpperBound(_) => {
                     Type::Number

@@ -1,10 +1,12 @@
 //! Plans: what to compute, checked and ready to run.
 
+mod calendar;
 mod options;
 mod steps;
 mod windowing;
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use crate::aggregate::{AskedKeys, Context, Kind};
 use crate::base::{
@@ -12,6 +14,7 @@ use crate::base::{
     WORDS,
 };
 
+pub use calendar::Period;
 pub use options::{Options, Question};
 pub(crate) use steps::{
     AggregateCall, Extent, Operands, Passthrough, Selection, SortKey, Steps, Weight, Work,
@@ -158,13 +161,14 @@ impl Plan {
     /// How long a window waits, in nanoseconds, if windows close at all.
     pub(crate) fn lateness(&self) -> Option<i128> {
         let steps = self.steps();
-        let given = self
-            .options()
-            .lateness
-            .map(|lateness| lateness.as_nanos() as i128);
+        let given = self.options().lateness;
         match (&steps.extent, &steps.clock) {
             (Extent::Windows(_), Some(Clock::Arrival)) => Some(0),
-            (Extent::Windows(_), _) => given.or(steps.is_sql().then_some(SQL_LATENESS)),
+            (Extent::Windows(_), _) => match given {
+                Some(Duration::MAX) => None,
+                Some(lateness) => Some(lateness.as_nanos() as i128),
+                None => steps.is_sql().then_some(SQL_LATENESS),
+            },
             _ => None,
         }
     }
@@ -248,6 +252,7 @@ impl Plan {
             && (self.stream(), self.target(), self.lateness())
                 == (other.stream(), other.target(), other.lateness())
             && (ours.limit, ours.strict) == (theirs.limit, theirs.strict)
+            && (ours.fill, ours.invert, ours.exact) == (theirs.fill, theirs.invert, theirs.exact)
     }
 }
 

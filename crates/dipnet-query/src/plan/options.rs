@@ -7,6 +7,7 @@ use dipnet::prelude::Seed;
 use crate::aggregate::Sketch;
 use crate::base::time_parser::TimeSettings;
 use crate::base::{Clock, Field, SAMPLE, SAMPLE_RATE};
+use crate::plan::Period;
 
 /// One of the ready-made questions, each of which is a command of `dipnet`.
 ///
@@ -111,6 +112,10 @@ pub struct Options {
     /// How the engine reads times from text.
     pub(crate) times: TimeSettings,
     pub(crate) window: Option<Duration>,
+    pub(crate) period: Option<Period>,
+    pub(crate) fill: bool,
+    pub(crate) invert: bool,
+    pub(crate) exact: bool,
     pub(crate) last_records: Option<u64>,
     pub(crate) last_time: Option<Duration>,
     pub(crate) lateness: Option<Duration>,
@@ -142,6 +147,10 @@ impl Options {
             zone: None,
             times: TimeSettings::default(),
             window: None,
+            period: None,
+            fill: false,
+            invert: false,
+            exact: false,
             last_records: None,
             last_time: None,
             lateness: None,
@@ -195,7 +204,7 @@ impl Options {
         self
     }
 
-    /// `--tz`: the zone that windows of whole days follow, as an IANA name or as `+02:00`.
+    /// `--tz`: the zone that whole days and [`Period`]s follow, as an IANA name or as `+02:00`.
     pub fn zone(&mut self, zone: &str) -> &mut Self {
         self.zone = Some(zone.to_owned());
         self
@@ -203,7 +212,37 @@ impl Options {
 
     /// `--window`: answers separately for each window [start, start + `length`).
     pub fn window(&mut self, length: Duration) -> &mut Self {
-        self.window = Some(length);
+        (self.window, self.period) = (Some(length), None);
+        self
+    }
+
+    /// `--window month` and the like: answers separately for each `period` of the calendar.
+    pub fn calendar_window(&mut self, period: Period) -> &mut Self {
+        (self.window, self.period) = (None, Some(period));
+        self
+    }
+
+    pub(crate) fn has_windows(&self) -> bool {
+        self.window.is_some() || self.period.is_some()
+    }
+
+    /// `--fill`: also answers for the empty windows between others. A group that has had a row in
+    /// one window then has one in each later window.
+    pub fn fill(&mut self, fill: bool) -> &mut Self {
+        self.fill = fill;
+        self
+    }
+
+    /// `--invert`: [`Question::SampleRate`] passes on the records that it would otherwise drop,
+    /// those that lack the key included. The filter still applies.
+    pub fn invert(&mut self, invert: bool) -> &mut Self {
+        self.invert = invert;
+        self
+    }
+
+    /// `--exact`: [`Question::Uniq`] fails where its keys outgrow the memory, and so drops no new one.
+    pub fn exact(&mut self, exact: bool) -> &mut Self {
+        self.exact = exact;
         self
     }
 
@@ -226,7 +265,8 @@ impl Options {
     /// `--lateness`: closes a window once a time later than its end plus `lateness` arrives.
     ///
     /// Without it, a question's windows stay open and take records in any order, and those of
-    /// SQL wait five seconds. By [`Clock::Arrival`] nothing is late, and windows close on time.
+    /// SQL wait five seconds. `Duration::MAX` keeps all of them open, as `--lateness end` does.
+    /// By [`Clock::Arrival`] nothing is late, and windows close on time.
     pub fn lateness(&mut self, lateness: Duration) -> &mut Self {
         self.lateness = Some(lateness);
         self

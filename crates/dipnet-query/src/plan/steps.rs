@@ -65,6 +65,17 @@ pub(crate) enum Extent {
     LastTime(i128),
 }
 
+impl Extent {
+    /// Where the window that ends at `end` starts, if that follows from the end.
+    pub(crate) fn start(&self, end: i128) -> i128 {
+        match self {
+            Self::Windows(windowing) => windowing.start(end),
+            Self::LastTime(length) => end - length,
+            _ => end,
+        }
+    }
+}
+
 #[derive(Debug, PartialEq)]
 pub(crate) enum Work {
     /// The accumulators of each group, and for SQL the rows to make of them.

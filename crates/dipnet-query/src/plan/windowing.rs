@@ -6,6 +6,7 @@ use std::ops::Range;
 use jiff::tz::TimeZone;
 use jiff::{SignedDuration, Timestamp, civil};
 
+use super::calendar::{Period, local_hour};
 use crate::base::{DAY, Error, Result, time_zone};
 
 /// Bounds the work for one record, and the rows that it can cause.
@@ -20,21 +21,23 @@ pub(crate) enum Edges {
     IncludeEnd,
 }
 
-/// Windows of one size that end at each multiple of the hop.
+/// Windows of one size that end at each multiple of the hop, or else the periods of the calendar.
 #[derive(Debug)]
 pub(crate) struct Windowing {
     size: i128,
     hop: i128,
     edges: Edges,
-    /// The zone whose midnights are the edges, with its name, if size and hop are whole days.
+    /// The zone that the edges follow, with its name, if they are whole days or periods.
     zone: Option<(TimeZone, String)>,
+    /// With one, size and hop are the most that it lasts.
+    period: Option<Period>,
 }
 
 /// The times that lie in the same windows. Where windows do not overlap, that is one window.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Pane {
     pub(crate) times: Range<i128>,
-    /// The windows' ends, by the clock on the wall.
+    /// The windows' ends, by the clock on the wall. Empty for a period of the calendar.
     walls: Range<i128>,
 }
 
@@ -47,6 +50,16 @@ pub(crate) fn check_length(what: impl Display, nanos: i128) -> Result<i128> {
     Ok(nanos)
 }
 
+/// The zone and its name, unless it is UTC.
+fn named_zone(name: Option<&str>) -> Result<Option<(TimeZone, String)>> {
+    let Some(name) = name.filter(|name| !["utc", "z"].contains(&&*name.to_lowercase())) else {
+        return Ok(None);
+    };
+    let zone = time_zone(name)
+        .map_err(|why| Error::plan(format!("{name:?} is not a known time zone: {why}")))?;
+    Ok(Some((zone, name.to_lowercase())))
+}
+
 impl Windowing {
     /// `size` and `hop` have passed `check_length`.
     pub(crate) fn new(size: i128, hop: i128, edges: Edges, zone: Option<&str>) -> Result<Self> {
@@ -56,21 +69,37 @@ impl Windowing {
                 "this hop puts each record in {overlap} windows, but the most is {MOST_OVERLAP}: use a longer hop"
             )));
         }
-        let zone = match zone {
-            Some(name) if size % DAY == 0 && hop % DAY == 0 => {
-                let zone = time_zone(name).map_err(|why| {
-                    Error::plan(format!("{name:?} is not a known time zone: {why}"))
-                })?;
-                let is_utc = ["utc", "z"].contains(&&*name.to_lowercase());
-                (!is_utc).then(|| (zone, name.to_lowercase()))
-            }
-            _ => None,
-        };
         Ok(Self {
             size,
             hop,
             edges,
+            zone: named_zone(zone.filter(|_| size % DAY == 0 && hop % DAY == 0))?,
+            period: None,
+        })
+    }
+
+    /// A window [start, end) for each `period`.
+    pub(crate) fn calendar(period: Period, zone: Option<&str>) -> Result<Self> {
+        let zone = named_zone(zone)?;
+        // These are windows of a length too, so results merge however they were asked for.
+        let is_length = period == Period::Day || (period == Period::Hour && zone.is_none());
+        Ok(Self {
+            size: period.longest(),
+            hop: period.longest(),
+            edges: Edges::IncludeStart,
             zone,
+            period: (!is_length).then_some(period),
+        })
+    }
+
+    /// The period that holds `time`, if the windows are periods.
+    fn period_around(&self, time: i128) -> Option<Range<i128>> {
+        Some(match (self.period?, &self.zone) {
+            (Period::Hour, Some((zone, _))) => local_hour(time, zone),
+            (period, _) => {
+                let walls = period.around(self.wall(time));
+                self.instant(walls.start)..self.instant(walls.end)
+            }
         })
     }
 
@@ -91,6 +120,9 @@ impl Windowing {
 
     /// The pane that holds `time`.
     pub(crate) fn pane(&self, time: i128) -> Pane {
+        if let Some(times) = self.period_around(time) {
+            return Pane { times, walls: 0..0 };
+        }
         // Times are whole nanoseconds, so (start, end] is [start, end) one later.
         let shift = i128::from(self.edges == Edges::IncludeEnd);
         let wall = self.wall(time - shift);
@@ -107,23 +139,40 @@ impl Windowing {
     /// The ends of the windows that hold `pane`, earliest first.
     pub(crate) fn ends(&self, pane: &Pane) -> impl Iterator<Item = i128> + use<'_> {
         let (walls, mut previous) = (pane.walls.clone(), None);
+        let of_period = (self.period.is_some() && !pane.times.is_empty()).then_some(pane.times.end);
         std::iter::successors(Some(walls.start), |wall| Some(wall + self.hop))
             .take_while(move |wall| *wall < walls.end)
             .map(|wall| self.instant(wall))
             // A zone that skipped a day gives two windows one end.
             .filter(move |end| previous.replace(*end) != Some(*end))
+            .chain(of_period)
     }
 
     /// The first end of a window that is not before `time`.
     pub(crate) fn first_end_from(&self, time: i128) -> i128 {
+        if let Some(period) = self.period_around(time - 1) {
+            return period.end;
+        }
         let wall = self.wall(time - 1);
         self.instant(wall - wall.rem_euclid(self.hop) + self.hop)
     }
 
-    /// The start of the tumbling window that ends at `end`.
+    /// The last end of a window that is before `time`.
+    pub(crate) fn last_end_before(&self, time: i128) -> i128 {
+        if let Some(period) = self.period_around(time - 1) {
+            return period.start;
+        }
+        let wall = self.wall(time - 1);
+        self.instant(wall - wall.rem_euclid(self.hop))
+    }
+
+    /// The start of the window that ends at `end`.
     pub(crate) fn start(&self, end: i128) -> i128 {
+        if let Some(period) = self.period_around(end - 1) {
+            return period.start;
+        }
         let wall = self.wall(end - 1);
-        self.instant(wall - wall.rem_euclid(self.size))
+        self.instant(wall - wall.rem_euclid(self.hop) + self.hop - self.size)
     }
 
     /// In a zone, the start of the instant's local day as if every day had 24 hours.
@@ -159,6 +208,7 @@ impl Windowing {
 impl PartialEq for Windowing {
     fn eq(&self, other: &Self) -> bool {
         (self.size, self.hop, self.edges) == (other.size, other.hop, other.edges)
+            && self.period == other.period
             && self.zone.as_ref().map(|(_, name)| name) == other.zone.as_ref().map(|(_, name)| name)
     }
 }

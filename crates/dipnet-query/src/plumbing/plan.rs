@@ -1,6 +1,6 @@
 //! What only the command and the cluster runner ask of a plan.
 
-use crate::base::{Field, LATENESS, LIMIT, MEMORY, STRICT};
+use crate::base::{FILL, Field, LATENESS, LIMIT, MEMORY, STRICT};
 use crate::plan::{Extent, Plan, Work};
 use crate::saved::{open_plan, seal_plan};
 
@@ -51,6 +51,7 @@ impl PlanPlumbing for Plan {
                 &LATENESS.to_string(),
             ),
             (ours.limit != theirs.limit, &LIMIT.to_string()),
+            (ours.fill != theirs.fill, &format!("use of {FILL}")),
             (ours.strict != theirs.strict, &format!("use of {STRICT}")),
             (self.question() != other.question(), "parameters"),
             (

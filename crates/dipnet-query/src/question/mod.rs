@@ -7,12 +7,13 @@ use crate::base::{
     ASKED_KEYS, BY, CLOCK, Column, DECIMALS, Error, FILTER, Field, KEY, KeyLayout, LAST,
     MOST_FIELDS, Number, RATE, Result, Role, SIGNED, SKETCH, WEIGHT, WINDOW, intern,
 };
+use crate::base::{EXACT, FILL, INVERT};
 use crate::expr::{Expr, Variable};
 use crate::plan::{
     Edges, Extent, Operands, Options, Passthrough, Plan, Question, Source, Steps, Weight,
     Windowing, Work, check_length, check_memory,
 };
-use crate::sql::condition;
+use crate::sql::{condition, nothing_to_fill};
 
 const MOST_DECIMALS: u8 = 18;
 
@@ -23,6 +24,9 @@ impl Plan {
     pub fn new(question: Question, options: &Options) -> Result<Self> {
         check_memory(options.memory)?;
         let steps = compile(&question, options)?;
+        if options.fill {
+            check_fill(Some(&question), &steps)?;
+        }
         Ok(Self::compiled(
             Source::Question(question),
             options,
@@ -160,7 +164,12 @@ fn check_options(question: &Question, options: &Options) -> Result<()> {
     );
     let last = options.last_records.is_some() || options.last_time.is_some();
     let misplaced = [
-        (WINDOW.to_string(), streams && options.window.is_some()),
+        (WINDOW.to_string(), streams && options.has_windows()),
+        (
+            INVERT.to_string(),
+            options.invert && !matches!(question, SampleRate { .. }),
+        ),
+        (EXACT.to_string(), options.exact && *question != Uniq),
         (LAST.to_string(), streams && last),
         (
             WEIGHT.to_string(),
@@ -186,7 +195,7 @@ fn check_options(question: &Question, options: &Options) -> Result<()> {
         ),
         (
             format!("both {WINDOW} and {LAST}"),
-            options.window.is_some() && last,
+            options.has_windows() && last,
         ),
         (
             format!("{LAST} in both records and time"),
@@ -244,6 +253,21 @@ fn check_options(question: &Question, options: &Options) -> Result<()> {
     }
 }
 
+/// Refuses to fill windows that there are not, or whose rows would show nothing.
+pub(crate) fn check_fill(question: Option<&Question>, steps: &Steps) -> Result<()> {
+    match (question, &steps.extent) {
+        (Some(question @ (Question::Top | Question::Sample { .. })), _) => {
+            Err(Error::plan(format!(
+                "{} does not take {FILL}, since an empty window has no keys or records to show",
+                question.name()
+            )))
+        }
+        (_, Extent::Windows(_)) => Ok(()),
+        (Some(_), _) => Err(Error::plan(format!("{FILL} needs {WINDOW}"))),
+        (None, _) => Err(nothing_to_fill()),
+    }
+}
+
 pub(crate) fn check_keys(keys: &[Vec<Vec<u8>>], fields: usize) -> Result<()> {
     match keys.iter().find(|key| key.len() != fields) {
         Some(key) => Err(Error::plan(format!(
@@ -289,7 +313,7 @@ fn why_not_negative(question: &Question) -> Option<String> {
 /// makes two copies. Many must share.
 fn sketch_bytes(options: &Options) -> usize {
     let shared = !options.by.is_empty()
-        || options.window.is_some()
+        || options.has_windows()
         || options.last_records.is_some()
         || options.last_time.is_some();
     if shared {
@@ -302,6 +326,9 @@ fn sketch_bytes(options: &Options) -> usize {
 }
 
 fn extent(options: &Options) -> Result<Extent> {
+    if let Some(period) = options.period {
+        return Windowing::calendar(period, options.zone.as_deref()).map(Extent::Windows);
+    }
     let nanos = |what, length: Duration| check_length(what, length.as_nanos() as i128);
     Ok(
         match (options.window, options.last_records, options.last_time) {
@@ -366,7 +393,7 @@ fn columns(question: &Question, options: &Options) -> Vec<Column> {
         }
     };
     let window = options
-        .window
-        .map(|_| Column::new("window", Role::Window, false));
+        .has_windows()
+        .then(|| Column::new("window", Role::Window, false));
     [Vec::from_iter(window), own, named(&options.by, Role::Group)].concat()
 }

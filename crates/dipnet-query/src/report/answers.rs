@@ -80,7 +80,10 @@ impl<'a, A: Listed> Answers<'a, A> {
                 ..Evidence::complete(held)
             };
         };
-        let at_edge = edge.groups.find(Key::new(self.key(group)));
+        let key = || Key::new(self.key(group));
+        let at_edge = (edge.share > 0.0)
+            .then(|| edge.groups.find(key()))
+            .flatten();
         Evidence {
             held: index.map_or(empty, |index| &self.states[index]),
             edge: at_edge.map(|index| &states[index]),

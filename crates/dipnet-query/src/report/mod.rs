@@ -9,7 +9,7 @@ mod view;
 use bumpalo::Bump;
 
 use crate::base::{Result, Sink, Syntax};
-use crate::exec::{Edge, Groups, Output, Pushed};
+use crate::exec::{Edge, Gap, Groups, Output, Pushed};
 use crate::plan::{Passthrough, Plan, Work};
 
 pub(crate) use question::parts;
@@ -29,9 +29,15 @@ pub(crate) struct Reporter<'a> {
 impl Output for Reporter<'_> {
     fn window(&mut self, end: Option<i128>, groups: &Groups, edge: Option<Edge<'_>>) -> Result<()> {
         match &self.plan.steps().work {
-            Work::Aggregate(_, Some(selection)) => selection::report(self, selection, end, groups),
+            Work::Aggregate(_, Some(selection)) => {
+                selection::report(self, selection, end, groups, edge)
+            }
             _ => question::report(self, end, groups, edge),
         }
+    }
+
+    fn unfilled(&mut self, gap: Gap) {
+        self.reported.unfilled.get_or_insert(gap);
     }
 
     /// Passes the record on whole, or as an alert's row.

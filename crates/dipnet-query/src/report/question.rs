@@ -83,17 +83,27 @@ impl RowWriter<'_, '_> {
         key: Option<&[u8]>,
         group: &[u8],
     ) -> Result<()> {
+        self.reporter.reported.has_inexact_rows |= !measure.is_exact();
+        self.row_of(label, Value::Measure(measure.published()), key, group)
+    }
+
+    fn row_of(
+        &mut self,
+        label: Option<&str>,
+        value: Value<'static>,
+        key: Option<&[u8]>,
+        group: &[u8],
+    ) -> Result<()> {
         let steps = self.reporter.plan.steps();
         let mut row = SmallVec::<[Value<'_>; 4]>::new();
         row.extend(self.start.map(Value::Time));
         row.extend(label.map(|label| Value::Text(label.as_bytes().into())));
-        row.push(Value::Measure(measure.published()));
+        row.push(value);
         row.extend(
             key.into_iter()
                 .flat_map(|key| parts(steps.key_layout(), key)),
         );
         row.extend(parts(steps.group_layout(), group));
-        self.reporter.reported.has_inexact_rows |= !measure.is_exact();
         Ok(self.reporter.sink.row(&row)?)
     }
 
@@ -202,8 +212,12 @@ impl RowWriter<'_, '_> {
         for group in answers.in_key_order() {
             let evidence = answers.evidence(group);
             for (fraction, label) in &self.reporter.view.percentiles {
-                if let Some(value) = evidence.measure(*fraction) {
-                    self.row(Some(label), value, None, answers.key(group))?;
+                match evidence.measure(*fraction) {
+                    Some(value) => self.row(Some(label), value, None, answers.key(group))?,
+                    None if self.reporter.plan.options().fill => {
+                        self.row_of(Some(label), Value::Null, None, answers.key(group))?
+                    }
+                    None => {}
                 }
             }
         }

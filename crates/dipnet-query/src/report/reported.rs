@@ -3,6 +3,7 @@
 use crate::base::{
     BOUNDS, Decoder, Encoder, Loaded, MEMORY, Measure, Notice, NoticeKind, Saved, counted,
 };
+use crate::exec::Gap;
 use crate::plan::{Plan, Question};
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -20,6 +21,8 @@ pub(crate) struct Reported {
     /// Only a snapshot sets these, so they are not saved.
     pub(crate) has_shrunk: bool,
     pub(crate) has_evicted: bool,
+    /// The first gap that was not filled. The state saves it, and each snapshot tells it again.
+    pub(crate) unfilled: Option<Gap>,
 }
 
 impl Reported {
@@ -31,6 +34,7 @@ impl Reported {
         self.has_uncertain_leader |= other.has_uncertain_leader;
         self.has_shrunk |= other.has_shrunk;
         self.has_evicted |= other.has_evicted;
+        self.unfilled = self.unfilled.or(other.unfilled);
         other
             .largest
             .into_iter()
@@ -71,6 +75,7 @@ impl Reported {
         ];
         let due = notices.into_iter().filter(|(is_due, ..)| *is_due);
         due.map(|(_, kind, message)| Notice::new(kind, message))
+            .chain(self.unfilled.map(Gap::notice))
     }
 }
 

@@ -1,22 +1,21 @@
 //! The rows of a SQL statement: HAVING, ORDER BY, LIMIT and then the items of SELECT.
 
-use std::cmp::Ordering;
-
 use bumpalo::Bump;
 use smallvec::SmallVec;
 
 use super::Reporter;
-use crate::base::{Entry, KeyLayout, Measure, Number, Result, Syntax, Time, Value, number, rank};
-use crate::exec::Groups;
+use super::answers::Group;
+use crate::base::{Key, KeyLayout, Measure, Number, Result, Syntax, Time, Value, rank};
+use crate::exec::{Edge, GroupState, Groups, Sortable};
 use crate::expr::{Expr, Interval, Scalar, Scope, Variable};
 use crate::plan::{AggregateCall, Selection, SortKey};
 use crate::report::Reported;
 
-/// A window's groups, and the statement that makes rows of them.
+/// A window, and the statement that makes rows of its groups.
 #[derive(Clone, Copy)]
 struct Window<'a> {
-    groups: &'a Groups,
-    end: Option<i128>,
+    /// Its start and its end.
+    times: Option<[i128; 2]>,
     selection: &'a Selection,
     /// What is grouped by.
     parts: &'a [Expr],
@@ -26,37 +25,47 @@ struct Window<'a> {
 /// One group, as an expression sees it.
 struct GroupScope<'a> {
     window: Window<'a>,
-    entry: Entry,
+    group: GroupState<'a>,
     /// By the statement's aggregates. A ranking has none.
     aggregates: &'a [Option<Measure>],
     scratch: &'a Bump,
 }
 
+fn answer(call: &AggregateCall, group: GroupState<'_>) -> Value<'static> {
+    let accumulators = &group.aggregates[call.accumulator];
+    (call.function.answer).of(accumulators, group.index, call.constant)
+}
+
 impl<'a> Window<'a> {
-    fn answer(self, call: &AggregateCall, entry: Entry) -> Value<'static> {
-        let accumulators = &self.groups.aggregates()[call.accumulator];
-        call.function
-            .answer
-            .of(accumulators, self.groups.index(entry), call.constant)
+    fn new<'p: 'a>(
+        reporter: &Reporter<'p>,
+        selection: &'a Selection,
+        times: Option<[i128; 2]>,
+    ) -> Self {
+        Self {
+            times,
+            selection,
+            parts: &reporter.plan.steps().groups,
+            syntax: reporter.syntax,
+        }
     }
 
     /// The scope of a group, which holds `scratch` until it is dropped.
-    fn enter<'s>(self, entry: Entry, scratch: &'s mut Bump) -> GroupScope<'s>
+    fn enter<'s>(self, group: GroupState<'s>, scratch: &'s mut Bump) -> GroupScope<'s>
     where
         'a: 's,
     {
         scratch.reset();
-        let measure = |call: &AggregateCall| match (!call.function.is_ranking)
-            .then(|| self.answer(call, entry))
-        {
-            Some(Value::Measure(measure)) => Some(measure),
-            _ => None,
-        };
+        let measure =
+            |call: &AggregateCall| match (!call.function.is_ranking).then(|| answer(call, group)) {
+                Some(Value::Measure(measure)) => Some(measure),
+                _ => None,
+            };
         let aggregates =
             scratch.alloc_slice_fill_iter(self.selection.aggregates.iter().map(measure));
         GroupScope {
             window: self,
-            entry,
+            group,
             aggregates,
             scratch,
         }
@@ -65,9 +74,7 @@ impl<'a> Window<'a> {
 
 impl<'a> Scope<'a> for GroupScope<'a> {
     fn get(&self, variable: Variable) -> Scalar<'a> {
-        let Window {
-            groups, parts, end, ..
-        } = self.window;
+        let Window { parts, times, .. } = self.window;
         let aggregate = |index: usize, part: fn(&Measure) -> Number| {
             self.aggregates[index]
                 .as_ref()
@@ -76,11 +83,12 @@ impl<'a> Scope<'a> for GroupScope<'a> {
         };
         let found = match variable {
             Variable::Group(index) => KeyLayout::Parts(parts.len())
-                .split(groups.key(self.entry))
+                .split(self.group.key)
                 .nth(index)
                 .flatten()
                 .map(|text| parts[index].read_back(text)),
-            Variable::Timestamp => end.map(|end| Scalar::Time(Time(end))),
+            Variable::WindowStart => times.map(|[start, _]| Scalar::Time(Time(start))),
+            Variable::Timestamp => times.map(|[_, end]| Scalar::Time(Time(end))),
             Variable::Aggregate(index) => aggregate(index, Measure::value),
             Variable::LowerBound(index) => aggregate(index, Measure::lower),
             Variable::UpperBound(index) => aggregate(index, Measure::upper),
@@ -118,7 +126,7 @@ impl<'a> GroupScope<'a> {
                 &self.window.selection.aggregates[index],
                 self.aggregates[index],
             ) {
-                (call, _) if call.function.is_ranking => self.window.answer(call, self.entry),
+                (call, _) if call.function.is_ranking => answer(call, self.group),
                 (_, measure) => measure.map_or(Value::Null, |it| Value::Measure(it.published())),
             };
         }
@@ -140,49 +148,53 @@ impl<'a> GroupScope<'a> {
     }
 }
 
-/// How ORDER BY sees a value. The variants are in ascending order.
-#[derive(PartialEq, Eq, PartialOrd, Ord)]
-enum Sortable {
-    Null,
-    Number(Number),
-    Text(SmallVec<[u8; 16]>),
+/// The groups of a window, and those with no records that are known from earlier windows.
+#[derive(Clone, Copy)]
+struct Members<'a> {
+    groups: &'a Groups,
+    blank: Option<&'a Groups>,
 }
 
-impl Sortable {
-    fn of(value: Scalar<'_>, syntax: Syntax) -> Self {
-        match value {
-            Scalar::Null => Self::Null,
-            Scalar::Bool(truth) => Self::Number(Number::whole(truth.into())),
-            Scalar::Number(number) => Self::Number(number),
-            Scalar::Time(time) => Self::Number(Number::whole(time.0)),
-            Scalar::Literal(text) => Self::Text(text.into()),
-            Scalar::Input(text, _) => number::parse(text, syntax.decimal_mark)
-                .map_or_else(|_| Self::Text(text.into()), Self::Number),
+impl<'a> Members<'a> {
+    fn iter(self) -> impl Iterator<Item = Group> {
+        let blank = self.blank.into_iter().flat_map(Groups::entries);
+        let absent = blank
+            .map(Group::AtEdge)
+            .filter(move |group| self.groups.find(Key::new(self.get(*group).key)).is_none());
+        self.groups.entries().map(Group::Inside).chain(absent)
+    }
+
+    #[inline]
+    fn get(self, group: Group) -> GroupState<'a> {
+        let (groups, entry) = match (group, self.blank) {
+            (Group::AtEdge(entry), Some(blank)) => (blank, entry),
+            (Group::Inside(entry) | Group::AtEdge(entry), _) => (self.groups, entry),
+        };
+        GroupState {
+            key: groups.key(entry),
+            aggregates: groups.aggregates(),
+            index: groups.index(entry),
         }
     }
 }
 
 /// The groups that get a row, in order.
-fn select(window: Window<'_>, reported: &mut Reported) -> Vec<Entry> {
-    let Window {
-        groups, selection, ..
-    } = window;
+fn select(window: Window<'_>, members: Members<'_>, reported: &mut Reported) -> Vec<Group> {
+    let selection = window.selection;
     let (layout, limit) = (
         KeyLayout::Parts(window.parts.len()),
         selection.limit.unwrap_or(usize::MAX),
     );
-    let scratch = &mut Bump::new();
+    let (scratch, key) = (&mut Bump::new(), |group| members.get(group).key);
     if selection.order.is_empty() {
-        let passes =
-            |entry: &Entry| selection.having.is_none() || window.enter(*entry, scratch).having().0;
-        return rank::by_key(groups.entries().filter(passes), limit, layout, |entry| {
-            groups.key(entry)
-        })
-        .collect();
+        let passes = |group: &Group| {
+            selection.having.is_none() || window.enter(members.get(*group), scratch).having().0
+        };
+        return rank::by_key(members.iter().filter(passes), limit, layout, key).collect();
     }
     let mut is_estimated = false;
-    let keyed = groups.entries().filter_map(|entry| {
-        let scope = window.enter(entry, scratch);
+    let keyed = members.iter().filter_map(|group| {
+        let scope = window.enter(members.get(group), scratch);
         scope.having().0.then(|| {
             is_estimated |= selection
                 .order
@@ -192,35 +204,36 @@ fn select(window: Window<'_>, reported: &mut Reported) -> Vec<Entry> {
                 .order
                 .iter()
                 .map(|key| Sortable::of(key.expr.eval(&scope), window.syntax));
-            (Box::<[_]>::from_iter(keys), entry)
+            (Box::<[_]>::from_iter(keys), group)
         })
     });
     let sorted = rank::first(keyed, limit, |a, b| {
-        let each = a.0.iter().zip(&b.0).zip(&selection.order);
-        let mut orders = each.map(|((a, b), key)| if key.descending { b.cmp(a) } else { a.cmp(b) });
-        orders
-            .find(|order| *order != Ordering::Equal)
-            .unwrap_or_else(|| layout.compare(groups.key(a.1), groups.key(b.1)))
+        Sortable::compare(&a.0, &b.0, &selection.order)
+            .then_with(|| layout.compare(key(a.1), key(b.1)))
     });
     if let Some((_, leader)) = sorted.first().filter(|_| is_estimated) {
         // An estimate may have cost a row its place, even if those that are printed are exact.
         reported.has_inexact_rows = true;
-        reported.has_uncertain_leader |= may_be_beaten(window, *leader, scratch);
+        reported.has_uncertain_leader |= may_be_beaten(window, members, *leader, scratch);
     }
-    sorted.iter().map(|(_, entry)| *entry).collect()
+    sorted.iter().map(|(_, group)| *group).collect()
 }
 
 /// Whether the bounds of the first sort key allow another row to come before `leader`.
-fn may_be_beaten(window: Window<'_>, leader: Entry, scratch: &mut Bump) -> bool {
+fn may_be_beaten(
+    window: Window<'_>,
+    members: Members<'_>,
+    leader: Group,
+    scratch: &mut Bump,
+) -> bool {
     let SortKey { expr, descending } = &window.selection.order[0];
-    let scope = window.enter(leader, scratch);
+    let scope = window.enter(members.get(leader), scratch);
     let (is_inexact, (least, most)) = (expr.is_inexact(scope.aggregates), scope.bounds(expr));
-    window
-        .groups
-        .entries()
-        .filter(|entry| *entry != leader)
-        .any(|entry| {
-            let scope = window.enter(entry, scratch);
+    members
+        .iter()
+        .filter(|group| *group != leader)
+        .any(|group| {
+            let scope = window.enter(members.get(group), scratch);
             (is_inexact || expr.is_inexact(scope.aggregates)) && scope.having().0 && {
                 let (lower, upper) = scope.bounds(expr);
                 if *descending {
@@ -237,27 +250,30 @@ pub(super) fn report(
     selection: &Selection,
     end: Option<i128>,
     groups: &Groups,
+    edge: Option<Edge<'_>>,
 ) -> Result<()> {
-    let window = Window {
+    let times = end.map(|end| [reporter.plan.steps().extent.start(end), end]);
+    let window = Window::new(reporter, selection, times);
+    let members = Members {
         groups,
-        end,
-        selection,
-        parts: &reporter.plan.steps().groups,
-        syntax: reporter.syntax,
+        blank: edge.map(|edge| edge.groups),
     };
-    let (scratch, reported) = (&mut Bump::new(), &mut *reporter.reported);
-    for entry in select(window, reported) {
-        let scope = window.enter(entry, scratch);
-        let mut row = SmallVec::<[Value<'_>; 8]>::new();
-        for item in &selection.items {
-            row.push(scope.value(item));
-        }
-        let is_inexact = |measure: &Measure| !measure.is_exact();
-        reported.has_inexact_rows |= scope.aggregates.iter().flatten().any(is_inexact);
-        reported.uncertain_rows = reported
-            .uncertain_rows
-            .saturating_add(scope.having().1.into());
-        reporter.sink.row(&row)?;
+    let scratch = &mut Bump::new();
+    select(window, members, reporter.reported)
+        .into_iter()
+        .try_for_each(|group| write_row(reporter, &window.enter(members.get(group), scratch)))
+}
+
+fn write_row(reporter: &mut Reporter<'_>, scope: &GroupScope<'_>) -> Result<()> {
+    let mut row = SmallVec::<[Value<'_>; 8]>::new();
+    for item in &scope.window.selection.items {
+        row.push(scope.value(item));
     }
-    Ok(())
+    let reported = &mut *reporter.reported;
+    let is_inexact = |measure: &Measure| !measure.is_exact();
+    reported.has_inexact_rows |= scope.aggregates.iter().flatten().any(is_inexact);
+    reported.uncertain_rows = reported
+        .uncertain_rows
+        .saturating_add(scope.having().1.into());
+    Ok(reporter.sink.row(&row)?)
 }

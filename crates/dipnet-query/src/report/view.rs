@@ -23,6 +23,7 @@ pub struct Ask {
     limit: Option<usize>,
     percents: Option<Vec<f64>>,
     keys: Option<Vec<Vec<Vec<u8>>>>,
+    fill: bool,
 }
 
 impl Ask {
@@ -35,6 +36,16 @@ impl Ask {
     pub fn limit(&mut self, rows: usize) -> &mut Self {
         self.limit = Some(rows);
         self
+    }
+
+    /// `--fill`: the empty windows too, as with [`Options::fill`](crate::Options::fill).
+    pub fn fill(&mut self) -> &mut Self {
+        self.fill = true;
+        self
+    }
+
+    pub(crate) fn fills(&self) -> bool {
+        self.fill
     }
 
     /// `-p`: these percentiles of `quantile`.

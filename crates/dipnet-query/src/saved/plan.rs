@@ -8,7 +8,7 @@ use dipnet::internal::error;
 use super::Wire;
 use crate::aggregate::Sketch;
 use crate::base::{Clock, Decoder, Encoder, FORMAT_VERSION, Field, Loaded, Saved};
-use crate::plan::{Options, Plan, Question, Source};
+use crate::plan::{Options, Period, Plan, Question, Source};
 use crate::sql::{Origin, plans};
 
 const KIND: Kind = Kind {
@@ -36,11 +36,37 @@ struct Tagged {
 }
 
 /// In the order of their tags. A new option needs an entry here, and no new format version.
-const TAGGED: &[Tagged] = &[Tagged {
-    tag: 1,
-    write: |options, out| options.words.iter().for_each(|words| _ = out.put(words)),
-    read: |options, input| input.get().map(|words| options.words = Some(words)),
-}];
+const TAGGED: &[Tagged] = &[
+    Tagged {
+        tag: 1,
+        write: |options, out| options.words.iter().for_each(|words| _ = out.put(words)),
+        read: |options, input| input.get().map(|words| options.words = Some(words)),
+    },
+    Tagged {
+        tag: 2,
+        write: |options, out| options.period.iter().for_each(|period| _ = out.put(period)),
+        read: |options, input| {
+            input
+                .get()
+                .map(|period| _ = options.calendar_window(period))
+        },
+    },
+    Tagged {
+        tag: 3,
+        write: |options, out| _ = options.fill.then(|| out.put(&true)),
+        read: |options, input| input.get().map(|fill| options.fill = fill),
+    },
+    Tagged {
+        tag: 4,
+        write: |options, out| _ = options.invert.then(|| out.put(&true)),
+        read: |options, input| input.get().map(|invert| options.invert = invert),
+    },
+    Tagged {
+        tag: 5,
+        write: |options, out| _ = options.exact.then(|| out.put(&true)),
+        read: |options, input| input.get().map(|exact| options.exact = exact),
+    },
+];
 
 fn write_tagged(options: &Options, out: &mut Encoder<'_>) {
     for option in TAGGED {
@@ -141,6 +167,17 @@ impl Saved for Field {
             0 => Self::Name(input.get()?),
             _ => Self::Position(input.get()?),
         })
+    }
+}
+
+impl Saved for Period {
+    fn write(&self, out: &mut Encoder<'_>) {
+        out.tag(*self as u8);
+    }
+
+    fn read(input: &mut Decoder<'_>) -> Loaded<Self> {
+        let code = input.tag("a period", Self::ALL.len() as u8)?;
+        Ok(Self::ALL[usize::from(code)])
     }
 }
 

@@ -186,7 +186,9 @@ impl<'a> Binder<'a> {
             | Expr::Text(_)
             | Expr::Arithmetic(..)
             | Expr::Call(..)
-            | Expr::Variable(Variable::Aggregate(_) | Variable::Timestamp) => Err(self.refuse(
+            | Expr::Variable(
+                Variable::Aggregate(_) | Variable::Timestamp | Variable::WindowStart,
+            ) => Err(self.refuse(
                 expr,
                 "expected a condition, such as `status = 404`, but found a value",
             )),
@@ -475,6 +477,12 @@ impl<'a> Binder<'a> {
                     && !matches!(expr, ast::Expr::Identifier(_)) =>
             {
                 Ok(Expr::Variable(Variable::Timestamp))
+            }
+            Some(path)
+                if path.eq_ignore_ascii_case("System.WindowStart")
+                    && !matches!(expr, ast::Expr::Identifier(_)) =>
+            {
+                self.window_start(expr, level)
             }
             Some(path) => self.bind_field(expr, Field::Name(path), level),
             None => Err(self.unsupported(expr)),

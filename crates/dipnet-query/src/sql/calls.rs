@@ -12,11 +12,16 @@ use crate::plan::{AggregateCall, Operands};
 const MOST_AGGREGATES: usize = 256;
 
 /// The names and the usage of what is written as a call, but is in neither table.
-const SYNTAX: [(&[&str], &str); 7] = [
+const SYNTAX: [(&[&str], &str); 9] = [
     (&["low"], "Low(aggregate)"),
     (&["high"], "High(aggregate)"),
     (&["coalesce"], "Coalesce(x, y, ...)"),
     (&["system.timestamp"], "System.Timestamp"),
+    (&["system.windowstart"], "System.WindowStart"),
+    (
+        &["sessionwindow", "session"],
+        "SessionWindow(minute, 30), with a gap and perhaps the longest a session may be, in GROUP BY",
+    ),
     (
         &["tumblingwindow", "tumbling"],
         "TumblingWindow(second, 30), in GROUP BY",

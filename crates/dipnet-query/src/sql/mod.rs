@@ -16,8 +16,9 @@ use std::fmt::Display;
 use sqlparser::tokenizer::Location;
 
 use crate::base::{BY, Error, FILTER, Field, KEY, LAST, LIMIT, MEMORY, Result, WEIGHT, WINDOW};
+use crate::base::{EXACT, FILL, INVERT};
 use crate::expr::Expr;
-use crate::plan::{LEAST_MEMORY, Options, Plan, Source, Steps, Work, check_memory};
+use crate::plan::{Extent, LEAST_MEMORY, Options, Plan, Source, Steps, Work, check_memory};
 use bind::{Binder, Level};
 use parse::ClauseParser;
 
@@ -63,7 +64,13 @@ pub(crate) fn plans(text: &str, options: &Options, origin: Origin) -> Result<Vec
             "{sharing} queries share {MEMORY}, so it must be at least {needed}K"
         )));
     }
+    let can_fill = |it: &Statement| matches!(it.steps.extent, Extent::Windows(_));
+    let fills = options.fill;
+    if fills && !statements.iter().any(can_fill) {
+        return Err(nothing_to_fill());
+    }
     let plan = |it: Statement| {
+        options.fill = fills && can_fill(&it);
         Plan::compiled(
             Source::Sql(it.text),
             &options,
@@ -72,6 +79,10 @@ pub(crate) fn plans(text: &str, options: &Options, origin: Origin) -> Result<Vec
         )
     };
     Ok(statements.into_iter().map(plan).collect())
+}
+
+pub(crate) fn nothing_to_fill() -> Error {
+    Error::plan(format!("{FILL} needs a TumblingWindow or a HoppingWindow"))
 }
 
 fn compile(text: &str, options: &Options, origin: Origin) -> Result<Vec<Statement>> {
@@ -84,7 +95,7 @@ fn compile(text: &str, options: &Options, origin: Origin) -> Result<Vec<Statemen
         (options.filter.is_some(), format!("{FILTER}: use WHERE")),
         (options.weight.is_some(), format!("{WEIGHT}: use Sum")),
         (
-            options.window.is_some(),
+            options.has_windows(),
             format!("{WINDOW}: use TumblingWindow"),
         ),
         (
@@ -92,6 +103,11 @@ fn compile(text: &str, options: &Options, origin: Origin) -> Result<Vec<Statemen
             format!("{LAST}: use HoppingWindow"),
         ),
         (options.limit.is_some(), format!("{LIMIT}: use LIMIT")),
+        (options.invert, format!("{INVERT}: use NOT")),
+        (
+            options.exact,
+            format!("{EXACT}: Low and High show any doubt"),
+        ),
     ];
     if let Some((_, what)) = misplaced.iter().find(|(given, _)| *given) {
         return Err(Error::plan(format!("`query` does not take {what}")));

@@ -191,7 +191,7 @@ fn selection<'a>(
         if *extent == Extent::Whole && expr.uses_timestamp() {
             return Err(refuse(
                 parsed.start,
-                "System.Timestamp is the end of the window, but GROUP BY has no window",
+                "System.WindowStart and System.Timestamp are the ends of the window, but GROUP BY has no window",
             ));
         }
         Ok(expr)

@@ -2,9 +2,10 @@
 
 use sqlparser::ast;
 
-use super::bind::Binder;
+use super::bind::{Binder, Level};
 use super::calls::{Call, literal, usage};
 use crate::base::{DAY, HOUR, Number, Result, SECOND};
+use crate::expr::{Expr, Variable};
 use crate::plan::{Edges, Windowing, check_length};
 
 /// `count` of a unit, in nanoseconds.
@@ -36,6 +37,16 @@ fn nested_duration(expr: &ast::Expr) -> Option<i128> {
 }
 
 impl Binder<'_> {
+    pub(super) fn window_start(&self, expr: &ast::Expr, level: Level) -> Result<Expr> {
+        match level {
+            Level::Group => Ok(Expr::Variable(Variable::WindowStart)),
+            Level::Record => Err(self.refuse(
+                expr,
+                "System.WindowStart belongs to a window's row; a record's time is System.Timestamp",
+            )),
+        }
+    }
+
     /// The windows that `expr` asks for, if it is a window function.
     pub(super) fn window(&self, expr: &ast::Expr, zone: Option<&str>) -> Result<Option<Windowing>> {
         let Some(call) = Call::of(expr) else {

@@ -12,8 +12,8 @@ use bumpalo::Bump;
 use crate::aggregate::Columns;
 use crate::base::{Error, ErrorKind, HashedSpan, Number};
 use crate::exec::{MissingValues, Records};
-use crate::expr::Expr;
-use crate::plan::{Passthrough, Plan, Work};
+use crate::expr::{Expr, Scalar};
+use crate::plan::{Passthrough, Plan, Steps, Work};
 use keys::KeyBuilder;
 use scope::RecordScope;
 
@@ -31,6 +31,11 @@ impl Refusal {
             format!("line {}: {}", records.line(self.index), self.why),
         )
     }
+}
+
+fn lacks_key_or_group<'a>(steps: &'a Steps, record: &RecordScope<'a>) -> bool {
+    let mut parts = steps.groups.iter().chain(&steps.operands[0].key);
+    parts.any(|part| matches!(part.eval(record), Scalar::Null))
 }
 
 /// One plan's view of a batch. A row is a record that the plan goes on to use.
@@ -121,6 +126,14 @@ impl Stage {
                     .as_ref()
                     .is_some_and(|filter| filter.truth(&record) != Some(true))
             {
+                continue;
+            }
+            if plan.options().invert && lacks_key_or_group(steps, &record) {
+                // The plain sample drops such a record, so it belongs to the inverted one.
+                let null_for = |parts: &[Expr]| parts.first().map(|_| HashedSpan::NULL);
+                self.prepared.groups.extend(null_for(&steps.groups));
+                (self.prepared.operands[0].keys).extend(null_for(&steps.operands[0].key));
+                self.prepared.indexes.push(index as u32);
                 continue;
             }
             let mut group = None;

@@ -3,9 +3,11 @@
 use std::ops::Range;
 
 use super::super::store::check_slot;
+use super::fill::{self, Filler};
 use super::hopping;
+use super::late::LateRecords;
 use super::watermark::Watermark;
-use crate::base::{Clock, Decoder, Encoder, LATENESS, Loaded, Notice, NoticeKind, Result, counted};
+use crate::base::{Clock, Decoder, Encoder, Loaded, Notice, Result};
 use crate::exec::{Groups, Output, Pushed, Slot, Store};
 use crate::plan::{Extent, Pane, Plan, Windowing};
 
@@ -29,8 +31,8 @@ pub(crate) struct Windows {
     watermark: Watermark,
     /// The windows that end before this are closed.
     frontier: Option<i128>,
-    late: u64,
-    first_late_line: u64,
+    late: LateRecords,
+    filler: Filler,
     /// The pane of the last record.
     pane: Pane,
 }
@@ -63,10 +65,14 @@ fn windowing(plan: &Plan) -> &Windowing {
     }
 }
 
+fn store_budget(plan: &Plan) -> usize {
+    plan.memory() - fill::budget(plan)
+}
+
 impl Windows {
     pub(in crate::exec) fn new(plan: &Plan) -> Self {
         let lifetime = windowing(plan).size() + plan.lateness().unwrap_or(0);
-        Self::around(Store::new(plan.memory()), Watermark::new(lifetime))
+        Self::around(Store::new(store_budget(plan)), Watermark::new(lifetime))
     }
 
     fn around(store: Store, watermark: Watermark) -> Self {
@@ -76,10 +82,18 @@ impl Windows {
             held: Vec::new(),
             watermark,
             frontier: None,
-            late: 0,
-            first_late_line: 0,
+            late: LateRecords::default(),
+            filler: Filler::default(),
             pane: Pane::default(),
         }
+    }
+
+    pub(in crate::exec) fn adopt(&mut self, plan: &Plan) {
+        self.store.set_budget(store_budget(plan));
+    }
+
+    pub(in crate::exec) fn bytes(&self) -> usize {
+        self.store.bytes() + self.filler.bytes()
     }
 
     pub(crate) fn frontier(&self) -> Option<i128> {
@@ -153,7 +167,7 @@ impl Windows {
         ends.find(|&end| self.is_open(end)).unwrap_or(i128::MAX)
     }
 
-    /// Until the frontier passes this, no window that has rows or is about to get some closes.
+    /// Until the frontier passes this, no window closes that has rows or is about to get some.
     fn next_end(&self, plan: &Plan) -> i128 {
         let mut open = Cursor {
             stored: self.frontier.unwrap_or(i128::MIN),
@@ -162,6 +176,7 @@ impl Windows {
         let next = open.next(&self.store, windowing(plan));
         next.map_or(i128::MAX, |(end, _)| end)
             .min(self.first_open_end(plan))
+            .min(self.filler.next_end(windowing(plan)).unwrap_or(i128::MAX))
     }
 
     /// Adds `run` to those windows of the current pane that are open, and empties it.
@@ -179,10 +194,7 @@ impl Windows {
             self.frontier.filter(|_| !self.is_open(first_end)),
         );
         if passed.is_some() {
-            if self.late == 0 {
-                self.first_late_line = pushed.line(run.start);
-            }
-            self.late = self.late.saturating_add(run.len() as u64);
+            self.late.add(run.len() as u64, pushed.line(run.start));
         }
         let (store, rows) = (&mut self.store, pushed.rows);
         match (windowing.shares_panes(), passed) {
@@ -235,7 +247,7 @@ impl Windows {
                 .get(slot)
                 .filter(|_| self.closing != Closing::Hold)
             {
-                output.window(Some(end), groups, None)?;
+                (self.filler).window((end, groups), windowing(plan), plan, output)?;
             }
             match self.closing {
                 Closing::Report => drop(self.store.remove(slot)),
@@ -245,7 +257,7 @@ impl Windows {
                     .extend(self.store.remove(slot).map(|groups| (end, groups))),
             }
         }
-        Ok(())
+        (self.filler).fill_before(frontier, windowing(plan), output)
     }
 
     /// Puts all of the next window's records in its own slot, if it ends before `limit`.
@@ -274,7 +286,7 @@ impl Windows {
         plan: &Plan,
         mut take: impl FnMut(i128, &Groups) -> Result<()>,
     ) -> Result<Store> {
-        let spare = plan.memory().saturating_sub(self.store.bytes());
+        let spare = plan.memory().saturating_sub(self.bytes());
         let mut work = Store::new(spare.max(plan.memory() / 3));
         while let Some((end, has_panes)) = cursor.next(&self.store, windowing(plan)) {
             let slot = Slot::Window(end);
@@ -295,8 +307,10 @@ impl Windows {
 
     /// Reports the windows that have not been reported, and leaves them open.
     pub(in crate::exec) fn report(&self, plan: &Plan, output: &mut impl Output) -> Result<Store> {
+        let mut filler = self.filler.clone();
+        filler.first_unfilled().inspect(|gap| output.unfilled(*gap));
         self.for_each(self.unreported(), plan, |end, groups| {
-            output.window(Some(end), groups, None)
+            filler.window((end, groups), windowing(plan), plan, output)
         })
     }
 
@@ -317,10 +331,7 @@ impl Windows {
 
     /// The other's panes become windows, since other windows may be open here.
     pub(in crate::exec) fn merge(&mut self, other: &Self, offset: u64, plan: &Plan) -> Result<()> {
-        if self.late == 0 {
-            self.first_late_line = other.first_late_line;
-        }
-        self.late = self.late.saturating_add(other.late);
+        self.late.absorb(other.late);
         self.watermark.wild = self.watermark.wild.saturating_add(other.watermark.wild);
         self.store.note_losses_of(&other.store);
         let all = Cursor {
@@ -357,26 +368,22 @@ impl Windows {
     }
 
     pub(in crate::exec) fn notices(&self) -> impl Iterator<Item = Notice> {
-        let late = (self.late > 0).then(|| {
-            let (records, line) = (counted(self.late, "late record"), self.first_late_line);
-            let message = format!("left {records} out of windows that had closed, first on line {line}; {LATENESS} waits longer");
-            Notice::new(NoticeKind::Late, message)
-        });
-        let wild = (self.watermark.wild > 0).then(|| {
-            let records = counted(self.watermark.wild, "record");
-            let message = format!("{records} had a time far ahead of the next one's; such a time is counted, but closes no window");
-            Notice::new(NoticeKind::WildTime, message)
-        });
-        late.into_iter().chain(wild)
+        self.late
+            .notice()
+            .into_iter()
+            .chain(self.watermark.notice())
     }
 
-    pub(in crate::exec) fn write(&self, out: &mut Encoder<'_>) {
+    pub(in crate::exec) fn write(&self, out: &mut Encoder<'_>, plan: &Plan) {
         self.watermark.write(out);
-        self.store.write(
-            out.put(&self.frontier)
-                .put(&self.late)
-                .put(&self.first_late_line),
-        );
+        out.put(&self.frontier).put(&self.late);
+        match self.closing {
+            _ if !plan.options().fill => {}
+            // Whoever opens this reports every window again, from the first.
+            Closing::ReportAndKeep => Filler::default().write(out),
+            Closing::Report | Closing::Hold => self.filler.write(out),
+        }
+        self.store.write(out);
     }
 
     pub(in crate::exec) fn read_head(input: &mut Decoder<'_>, plan: &Plan) -> Loaded<Self> {
@@ -385,8 +392,11 @@ impl Windows {
             watermark: blank.watermark.read(input)?,
             frontier: input.optional_tick()?,
             late: input.get()?,
-            first_late_line: input.get()?,
-            store: Store::read_head(input, plan.memory())?,
+            filler: match plan.options().fill {
+                true => Filler::read(input, plan)?,
+                false => Filler::default(),
+            },
+            store: Store::read_head(input, store_budget(plan))?,
             ..blank
         })
     }

@@ -4,7 +4,7 @@
 //! of the stream late. So a time further ahead than the horizon is believed only once the next
 //! record agrees with it. Its record is counted in its own window either way.
 
-use crate::base::{Decoder, Encoder, HOUR, Loaded};
+use crate::base::{Decoder, Encoder, HOUR, Loaded, Notice, NoticeKind, counted};
 
 #[derive(Clone, Debug)]
 pub(super) struct Watermark {
@@ -63,6 +63,14 @@ impl Watermark {
         *self
             .newest
             .insert(self.newest.map_or(time, |newest| newest.max(time)))
+    }
+
+    pub(super) fn notice(&self) -> Option<Notice> {
+        (self.wild > 0).then(|| {
+            let records = counted(self.wild, "record");
+            let message = format!("{records} had a time far ahead of the next one's; such a time is counted, but closes no window");
+            Notice::new(NoticeKind::WildTime, message)
+        })
     }
 
     pub(super) fn write(&self, out: &mut Encoder<'_>) {
