@@ -13,14 +13,12 @@ mod signals;
 
 use std::process::ExitCode;
 
-use clap::Parser;
-
 use crate::commands::{Cli, Outcome};
 
 fn main() -> ExitCode {
     allocator::share_one_arena();
     signals::survive_file_size_limit();
-    let result = Cli::parse().run();
+    let result = Cli::from_arguments().run();
     ExitCode::from(match result {
         Err(error) if !output::is_closed_pipe(&error) => {
             output::notice(format_args!("{error:#}"));

@@ -79,7 +79,7 @@ pub use saved::Checkpoint;
 pub mod internal {
     pub use crate::base::{Setting, json, time_parser, time_zone};
     pub use crate::executor::Plumbing;
-    pub use crate::plumbing::{BatchPlumbing, OptionsPlumbing, PlanPlumbing};
+    pub use crate::plumbing::{BatchPlumbing, OptionsPlumbing, PlanPlumbing, figure_column};
     pub use crate::saved::{SavedPlumbing, is_checkpoint_start};
 }
 

@@ -1,5 +1,6 @@
 //! The flags that commands share, and what they make: read options, a plan's options, a style.
 
+mod style;
 pub(crate) mod values;
 
 use std::num::NonZero;
@@ -18,9 +19,9 @@ use dipnet_io::time::{TimeFormat, TimeSettings};
 use dipnet_query::internal::OptionsPlumbing;
 use dipnet_query::{Field, Options, Question};
 
+pub(crate) use self::style::StyleArgs;
 use self::values::{FieldList, Zone};
 use crate::console::Console;
-use crate::output::Style;
 
 pub(crate) const DEFAULT_MEMORY: usize = 64 << 20;
 
@@ -389,27 +390,6 @@ impl PlanArgs {
             secret: self.summary.secret()?,
             ..Settings::default()
         })
-    }
-}
-
-/// How rows are printed.
-#[derive(Args, Clone, Debug, Default)]
-#[command(next_help_heading = "Output")]
-pub(crate) struct StyleArgs {
-    /// Add the least and the most that each answer can be
-    #[arg(long)]
-    bounds: bool,
-    /// Print a JSON object for each row
-    #[arg(long)]
-    json: bool,
-}
-
-impl StyleArgs {
-    pub(crate) fn style(&self) -> Style {
-        Style {
-            json: self.json,
-            bounds: self.bounds,
-        }
     }
 }
 

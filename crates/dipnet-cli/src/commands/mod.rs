@@ -1,5 +1,6 @@
 //! The commands. Each is a thin way to write a plan, and its help begins with examples.
 
+mod brief;
 #[cfg(test)]
 mod listing;
 mod query;
@@ -12,6 +13,7 @@ use std::io::Write;
 use std::path::PathBuf;
 
 use anyhow::Result;
+use clap::error::ErrorKind;
 use clap::{Args, CommandFactory, Parser, Subcommand};
 use dipnet_io::run::{Job, Peers};
 use dipnet_io::source::Input;
@@ -87,6 +89,17 @@ enum Command {
 }
 
 impl Cli {
+    /// Reads the command line, or else prints the help or the mistake and exits.
+    pub(crate) fn from_arguments() -> Self {
+        Self::try_parse().unwrap_or_else(|error| {
+            let wants_all = std::env::args_os().any(|it| it == "--help" || it == "help");
+            if error.kind() == ErrorKind::DisplayHelp && !wants_all {
+                brief::brief(Self::command()).get_matches();
+            }
+            error.exit()
+        })
+    }
+
     pub(crate) fn run(self) -> Result<Outcome> {
         match self.command {
             Command::Top(command) => command.run(),

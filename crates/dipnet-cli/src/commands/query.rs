@@ -18,7 +18,6 @@ use super::Outcome;
 use crate::args::{InputArgs, ResultArgs, StyleArgs, SummaryArgs, values};
 use crate::cluster::ClusterArgs;
 use crate::console::{self, Console};
-use crate::output::check_json;
 
 /// Standing queries in SQL, on one stream or several
 ///
@@ -27,6 +26,7 @@ use crate::output::check_json;
 /// size, hop). A window covers (start, end], and its rows are printed when it closes.
 #[derive(Args, Debug)]
 #[command(before_help = "Examples:
+  dipnet query 'SELECT $9, Count(*) FROM log GROUP BY $9' access.log
   dipnet query 'SELECT Country, Sum(Quantity) FROM sales GROUP BY Country' sales.csv
   tail -f readings.jsonl | dipnet query --jsonl 'SELECT room, temp FROM readings WHERE temp > 25'
   dipnet query --format combined 'SELECT System.Timestamp, ip, Count(*) FROM log
@@ -162,8 +162,8 @@ impl Query {
         )?;
         self.cluster.check_every(self.result.every)?;
         self.result.save.take_if(|_| !self.cluster.has_answer());
-        let (settings, style) = (self.settings(&job.inputs())?, self.style.style());
-        check_json(&job, style)?;
+        let (settings, style) = (self.settings(&job.inputs())?, self.style.style()?);
+        style.check(&job, &settings)?;
         self.cluster.run(None, |peers| {
             console::complete(console::open(
                 &job,

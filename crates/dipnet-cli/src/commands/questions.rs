@@ -45,10 +45,11 @@ impl Shared {
             }
         })?;
         self.cluster.check_every(self.result.every)?;
-        let (style, has_answer) = (self.style.style(), self.cluster.has_answer());
+        let (style, has_answer) = (self.style.style()?, self.cluster.has_answer());
         self.cluster.run(Some(&self.plan.keys), |peers| {
             let mut settings = self.result.settings(&self.plan, &job, has_answer)?;
             settings.threshold = threshold;
+            style.check(&job, &settings)?;
             let mut run = console::open(&job, job.executors()?, settings, &style, peers)?;
             let Some(threshold) = threshold.filter(|_| has_answer) else {
                 return console::complete(run).map(|()| Outcome::Done);

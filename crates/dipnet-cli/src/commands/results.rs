@@ -77,16 +77,16 @@ impl Show {
             let asked = self.ask(result).and_then(|ask| Ok(result.ask(&ask)?));
             asked.with_context(|| input.to_string())?;
         }
-        let style = self.style.style();
+        let style = self.style.style()?;
         let is_sample =
             |it: &Executor| it.plan().question().is_some() && it.plan().passes_records();
-        if (style.json || style.bounds) && results.iter().any(is_sample) {
-            bail!("{input} holds whole records, so it takes neither --json nor --bounds");
+        if !style.spelled().is_empty() && results.iter().any(is_sample) {
+            bail!("{input} holds whole records, so it takes neither --json, --to nor --bounds");
         }
         if results.is_empty() {
             bail!("{input} holds no query");
         }
-        print_results(&results, style)?;
+        print_results(&results, &style)?;
         let holding = if quotes_input || results.iter().any(Executor::holds_raw_keys) {
             "raw keys from its input"
         } else {

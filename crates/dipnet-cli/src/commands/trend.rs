@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Result, bail};
 use clap::{Args, ValueEnum};
 use dipnet_io::saved;
 use dipnet_io::source::Input;
@@ -12,7 +12,7 @@ use dipnet_query::{Executor, Question, TrendOrder, Trends};
 use super::{Outcome, summarise};
 use crate::args::values::LEAST_MEMORY;
 use crate::args::{DEFAULT_MEMORY, PlanArgs, StyleArgs};
-use crate::output::{Printer, notice};
+use crate::output::{notice, print_rows};
 
 #[derive(Clone, Copy, Debug, ValueEnum)]
 enum Order {
@@ -47,6 +47,7 @@ pub(super) struct Trend {
 
 impl Trend {
     pub(super) fn run(self) -> Result<Outcome> {
+        let style = self.style.style()?;
         for input in [&self.before, &self.after].map(|path| Input::new(path)) {
             input.size()?;
         }
@@ -74,9 +75,9 @@ impl Trend {
                 "the two were saved with other flags: {difference}"
             ));
         }
-        let mut printer = Printer::stdout(trend.columns(), self.style.style());
-        let printed = trend.rows(self.limit, &mut printer).map_err(Into::into);
-        let printed = printed.and_then(|()| printer.finish().context("cannot write the output"));
+        let printed = print_rows("trend", trend.columns(), &style, |sink| {
+            trend.rows(self.limit, sink)
+        });
         // A reader that has closed the pipe may have seen some estimates.
         trend.notices().iter().for_each(notice);
         printed.map(|()| Outcome::Done)

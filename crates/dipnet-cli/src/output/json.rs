@@ -45,6 +45,15 @@ pub(super) fn row(
             }
         }
     }
+    for (column, cell) in cells().filter(|(column, _)| column.role() == Role::Figure) {
+        if has_bounds(column) && *cell != Value::Null {
+            let mut figure = Object::open(object.member(column.name()), &[]);
+            figure.estimate(cell)?;
+            figure.out.push(b'}');
+        } else {
+            object.key(column.name(), &[cell])?;
+        }
+    }
     if let Some(refresh) = refresh {
         write!(object.added_member("refresh".into()), "{refresh}")?;
     }
@@ -169,7 +178,7 @@ pub(super) fn value(out: &mut Vec<u8>, value: &Value<'_>) -> io::Result<()> {
             string(out, text);
             Ok(())
         }
-        Value::Time(_) => {
+        Value::Time(_) | Value::TimeMeasure { .. } => {
             out.push(b'"');
             super::tsv::cell(out, value)?;
             out.write_all(b"\"")

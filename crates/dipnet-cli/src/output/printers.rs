@@ -1,14 +1,15 @@
 //! The rows of the queries that share an output, as a run of `dipnet-io` hands them over.
 
-use std::io::{self, Write};
+use std::io::{self, IsTerminal, Write};
 
-use anyhow::{Context, Result, bail};
-use dipnet_io::run::{Job, RowFormat, RowWriter, Target, label, notice_of};
-use dipnet_query::internal::Plumbing;
-use dipnet_query::{Executor, Plan, Sink};
+use anyhow::{Context, Result};
+use dipnet_io::run::{RowFormat, RowWriter, Target, label, notice_of};
+use dipnet_query::internal::{PlanPlumbing, Plumbing};
+use dipnet_query::{Column, Executor, Plan, Question, Sink};
 
-use super::json::repeated_member;
-use super::{Printer, Style, notice};
+use super::printer::Printer;
+use super::prometheus::{Exposition, Names};
+use super::{Form, Style, notice};
 
 /// One printer for each query, or one for all if their rows are of one kind.
 struct Printers {
@@ -21,11 +22,7 @@ struct Printers {
 
 impl RowFormat for Style {
     fn flags(&self) -> String {
-        let flags = [
-            self.bounds.then_some("--bounds"),
-            self.json.then_some("--json"),
-        ];
-        flags.into_iter().flatten().collect::<Vec<_>>().join(" ")
+        self.spelled()
     }
 
     fn writer(
@@ -35,14 +32,24 @@ impl RowFormat for Style {
         file: Option<&dyn Fn() -> Box<dyn Write + Send>>,
     ) -> Box<dyn RowWriter + '_> {
         let is_mixed = target.is_mixed(plans);
+        if let Form::Prometheus { metric } = &self.form {
+            let names = target.queries.iter().map(|&query| {
+                let (plan, label) = (&plans[query], is_mixed.then(|| label(plans, query)));
+                Names::new(&prefix(metric, plan.command()), plan.columns(), label)
+            });
+            return Box::new(exposition(self, file.map(|handle| handle()), names));
+        }
         let printer = |&query: &usize| {
             let columns = plans[query].columns();
             let mut printer = match file {
-                Some(handle) => Printer::to(handle(), columns, *self),
-                None => Printer::stdout(columns, *self),
+                Some(handle) => Printer::to(handle(), columns, self),
+                None => Printer::stdout(columns, self),
             };
             if is_mixed {
                 printer.set_label(label(plans, query));
+            }
+            if let Some(Question::Quantile { .. }) = plans[query].question() {
+                printer.pivot_percentiles();
             }
             printer
         };
@@ -69,9 +76,8 @@ impl Printers {
 
 impl RowWriter for Printers {
     fn begin(&mut self) {
-        if self.is_sql {
-            (0..self.printers.len()).for_each(|place| self.turn_to(place).print_heading());
-        }
+        let always = self.is_sql;
+        (0..self.printers.len()).for_each(|place| self.turn_to(place).print_heading(always));
     }
 
     fn sink(&mut self, place: usize) -> &mut dyn Sink {
@@ -88,7 +94,7 @@ impl RowWriter for Printers {
     }
 
     fn refresh(&mut self, executor: &Executor) -> Result<(), dipnet_query::Error> {
-        self.turn_to(0).refresh(|rows| executor.snapshot(rows))
+        self.turn_to(0).refresh(executor)
     }
 
     fn flush(&mut self) -> io::Result<()> {
@@ -100,35 +106,53 @@ impl RowWriter for Printers {
     }
 }
 
-/// Refuses queries whose rows `--json` can't write.
-pub(crate) fn check_json(job: &Job, style: Style) -> Result<()> {
-    if style.json && job.formats_passed_on().any(|format| format != "jsonl") {
-        bail!("SELECT * passes records on unchanged; for --json, name the columns");
-    }
-    (job.targets().iter()).try_for_each(|target| check_members(job.plans(), target, style))
+/// Prints the rows that `give` has, for a `command` that runs no plan of its own.
+pub(crate) fn print_rows(
+    command: &str,
+    columns: &[Column],
+    style: &Style,
+    give: impl FnOnce(&mut dyn Sink) -> Result<(), dipnet_query::Error>,
+) -> Result<()> {
+    let mut writer: Box<dyn RowWriter> = match &style.form {
+        Form::Prometheus { metric } => {
+            let names = Names::new(&prefix(metric, Some(command)), columns, None);
+            Box::new(exposition(style, None, [names]))
+        }
+        _ => Box::new(Printers {
+            printers: vec![Printer::stdout(columns, style)],
+            current: 0,
+            is_sql: false,
+        }),
+    };
+    writer.begin();
+    give(writer.sink(0))?;
+    writer.finish().context("cannot write the output")
 }
 
-fn check_members(plans: &[Plan], target: &Target, style: Style) -> Result<()> {
-    let is_mixed = target.is_mixed(plans);
-    let plans = target.queries.iter().map(|&query| &plans[query]);
-    for plan in plans.filter(|plan| style.json && plan.question().is_none()) {
-        if let Some(name) = repeated_member(plan.columns(), style.bounds, is_mixed) {
-            bail!("--json would give two members the name '{name}'; rename a column with AS");
-        } else if plan.passes_records() && is_mixed {
-            bail!("with --json, SELECT * needs an output of its own, or the names of its columns");
-        }
-    }
-    Ok(())
+/// What the names of the metrics begin with.
+fn prefix(chosen: &Option<String>, command: Option<&str>) -> String {
+    let default = || command.map_or("dipnet".into(), |command| format!("dipnet_{command}"));
+    chosen.clone().unwrap_or_else(default)
+}
+
+fn exposition(
+    style: &Style,
+    file: Option<Box<dyn Write + Send>>,
+    names: impl IntoIterator<Item = Names>,
+) -> Exposition {
+    let is_terminal = file.is_none() && io::stdout().is_terminal();
+    let out = file.unwrap_or_else(|| Box::new(io::stdout()));
+    Exposition::new(out, is_terminal, style.bounds, names)
 }
 
 /// Prints the rows and the notices of saved results, as a run that ended now would.
-pub(crate) fn print_results(results: &[Executor], style: Style) -> Result<()> {
+pub(crate) fn print_results(results: &[Executor], style: &Style) -> Result<()> {
     let plans: Vec<Plan> = results.iter().map(|it| it.plan().clone()).collect();
     let target = Target {
         path: None,
         queries: (0..plans.len()).collect(),
     };
-    check_members(&plans, &target, style)?;
+    style.check_target(&plans, &target)?;
     let mut writer = style.writer(&plans, &target, None);
     let mut print = || {
         writer.begin();

@@ -120,6 +120,14 @@ pub(super) fn has_colour() -> bool {
     can_redraw() && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty())
 }
 
+/// `text`, fainter than the rest if the terminal has colours.
+pub(super) fn faint(text: &str) -> String {
+    match has_colour() {
+        true => format!("\x1b[2m{text}\x1b[0m"),
+        false => text.into(),
+    }
+}
+
 /// Shows a bar on standard error, once reading has taken a while.
 pub(crate) fn show_progress(progress: Progress) {
     const DELAY: Duration = Duration::from_secs(1);

@@ -1,9 +1,11 @@
 //! Rows for a terminal: aligned columns that fit its width, with bars and ±.
 
-use dipnet_query::{Column, Measure, Number, Role, Value};
+use dipnet_query::{Column, Role, Value};
 use unicode_width::UnicodeWidthStr;
 
-use super::{bound_name, bounds_of, escape, has_bounds, is_trend, number_of, screen, tsv};
+use super::{
+    bound_name, bounds_of, escape, has_bounds, is_trend, number_of, readable, screen, tsv,
+};
 
 const GAP: usize = 2;
 const BAR_WIDTHS: std::ops::RangeInclusive<usize> = 6..=24;
@@ -18,6 +20,8 @@ enum Part {
     Value(usize),
     /// Its ±.
     Error(usize),
+    /// Its share of the total, where that is known.
+    Share(usize),
     Bar(usize),
     /// Its low (0) or its high (1).
     Bound(usize, usize),
@@ -69,6 +73,9 @@ pub(super) struct Table {
     margin: String,
     needs_heading: bool,
     largest: f64,
+    /// What the next rows are parts of.
+    total: Option<f64>,
+    is_unused: bool,
     has_colour: bool,
 }
 
@@ -82,7 +89,7 @@ impl Table {
                 parts.push((Part::Error(index), String::new()));
             }
             if column.role() == Role::Value && columns.len() > 1 {
-                parts.push((Part::Bar(index), String::new()));
+                parts.extend([Part::Share(index), Part::Bar(index)].map(|it| (it, String::new())));
             }
         }
         for (index, column) in columns
@@ -119,12 +126,28 @@ impl Table {
             margin: String::new(),
             needs_heading: !is_bare,
             largest: 0.0,
+            total: None,
+            is_unused: true,
             has_colour: screen::has_colour(),
         }
     }
 
     pub(super) fn set_label(&mut self, label: &str) {
         self.margin = escape::key(label.as_bytes()) + &" ".repeat(GAP);
+    }
+
+    /// Shows the next rows' shares of `total`.
+    pub(super) fn set_total(&mut self, total: f64) {
+        self.total = Some(total);
+        for column in (self.columns.iter_mut()).filter(|it| matches!(it.part, Part::Share(_))) {
+            "share".clone_into(&mut column.heading);
+            (column.is_numeric, column.width) = (true, column.width.max(column.heading.len()));
+        }
+    }
+
+    /// Whether it has never had a row.
+    pub(super) fn is_unused(&self) -> bool {
+        self.is_unused
     }
 
     pub(super) fn margin(&self) -> &str {
@@ -141,9 +164,10 @@ impl Table {
             let cell = match column.part {
                 Part::Value(index) => column.cell(&row[index]),
                 Part::Bound(index, end) => column.cell(&bounds_of(&row[index])[end]),
-                Part::Error(index) => match &row[index] {
-                    Value::Measure(measure) if !measure.is_exact() => Cell::faint(error(measure)),
-                    _ => Cell::default(),
+                Part::Error(index) => Cell::faint(readable::error(&row[index]).unwrap_or_default()),
+                Part::Share(index) => match number_of(&row[index]).zip(self.total) {
+                    Some((part, total)) => readable::share(part.to_f64(), total).into(),
+                    None => Cell::default(),
                 },
                 Part::Bar(index) => {
                     let size = number_of(&row[index]).map_or(0.0, |number| number.to_f64().abs());
@@ -159,6 +183,7 @@ impl Table {
         });
         let cells = cells.collect();
         self.rows.push(cells);
+        self.is_unused = false;
     }
 
     /// Prints the rows that are waiting.
@@ -259,76 +284,19 @@ impl Table {
 
 impl TableColumn {
     fn cell(&mut self, value: &Value<'_>) -> Cell {
-        match (value, number_of(value)) {
-            (_, Some(number)) => {
-                self.is_numeric = true;
-                let sign = if self.is_signed && tsv::is_positive(value) {
-                    "+"
-                } else {
-                    ""
-                };
-                format!("{sign}{}", grouped(number)).into()
-            }
-            (Value::Null, _) => Cell::faint("(none)"),
-            (Value::Text(text), _) if text.is_empty() => Cell::faint("(empty)"),
-            (Value::Text(text), _) => {
-                self.can_shorten = true;
-                key(text).into()
-            }
-            (Value::Ranking(ranking), _) => {
-                self.can_shorten = true;
-                let entry = |(text, count): &(Vec<u8>, Measure)| {
-                    format!("{} ({})", key(text), grouped(count.value()))
-                };
-                ranking
-                    .iter()
-                    .map(entry)
-                    .collect::<Vec<_>>()
-                    .join(", ")
-                    .into()
-            }
-            _ => {
-                let mut text = Vec::new();
-                _ = tsv::cell(&mut text, value);
-                escape::message(&text).into()
-            }
+        match value {
+            Value::Null => return Cell::faint("(none)"),
+            Value::Text(text) if text.is_empty() => return Cell::faint("(empty)"),
+            Value::Text(_) | Value::Ranking(_) => self.can_shorten = true,
+            Value::Number(_) | Value::Measure(_) => self.is_numeric = true,
+            _ => {}
         }
-    }
-}
-
-/// A key as it is shown. No screen is wide enough for all of a huge one, so its middle goes now.
-fn key(text: &[u8]) -> String {
-    const END: usize = 1024;
-    if text.len() <= 2 * END {
-        return escape::key(text);
-    }
-    escape::key(&[&text[..END], "…".as_bytes(), &text[text.len() - END..]].concat())
-}
-
-fn grouped(number: Number) -> String {
-    let mut text = number.to_string();
-    let first = usize::from(text.starts_with('-'));
-    let mut at = text.find(['.', 'e']).unwrap_or(text.len());
-    while at > first + 3 {
-        at -= 3;
-        text.insert(at, ',');
-    }
-    text
-}
-
-/// The distance to the farther bound, rounded up to three digits if it has a fraction.
-fn error(measure: &Measure) -> String {
-    let [value, lower, upper] =
-        [measure.value(), measure.lower(), measure.upper()].map(Number::to_f64);
-    let error = (value - lower).max(upper - value);
-    if error >= 1e18 {
-        "±∞".into()
-    } else if error >= 100.0 || error.fract() == 0.0 {
-        format!("±{}", grouped(Number::from((error.ceil() as i64).max(1))))
-    } else {
-        let decimals = (2 - error.log10().floor() as i32).min(300);
-        let scale = 10_f64.powi(decimals);
-        format!("±{:.*}", decimals as usize, (error * scale).ceil() / scale)
+        let sign = if self.is_signed && tsv::is_positive(value) {
+            "+"
+        } else {
+            ""
+        };
+        format!("{sign}{}", readable::value(value)).into()
     }
 }
 

@@ -6,7 +6,7 @@ use std::io::{self, Write};
 
 use dipnet_query::{Column, Role, Time, Value};
 
-use super::{bounds_of, has_bounds, headings, is_trend};
+use super::{bounds_in, headings, is_trend};
 
 pub(super) fn label(out: &mut Vec<u8>, label: Option<&str>) {
     if let Some(label) = label {
@@ -37,15 +37,9 @@ pub(super) fn row(
         cell(out, value)?;
         out.push(b'\t');
     }
-    for (_, value) in columns
-        .iter()
-        .zip(row)
-        .filter(|(column, _)| bounds && has_bounds(column))
-    {
-        for bound in bounds_of(value) {
-            cell(out, &bound)?;
-            out.push(b'\t');
-        }
+    for bound in bounds_in(columns, row, bounds) {
+        cell(out, &bound)?;
+        out.push(b'\t');
     }
     out.pop();
     out.push(b'\n');
@@ -61,7 +55,7 @@ pub(super) fn cell(out: &mut Vec<u8>, value: &Value<'_>) -> io::Result<()> {
         Value::Bool(truth) => write!(out, "{truth}")?,
         Value::Text(bytes) => text(out, bytes),
         Value::Number(number) => write!(out, "{number}")?,
-        Value::Time(instant) => time(out, *instant),
+        Value::Time(instant) | Value::TimeMeasure { value: instant, .. } => time(out, *instant),
         Value::Measure(measure) => write!(out, "{}", measure.value())?,
         // Keys may hold any separator that could go between them, so the cell is JSON.
         Value::Ranking(_) => {

@@ -16,6 +16,7 @@ mod log_format;
 #[cfg(unix)]
 mod manual;
 mod misread;
+mod outputs;
 mod public_data;
 mod query;
 #[cfg(unix)]

@@ -54,14 +54,36 @@ fn a_table_has_aligned_columns_and_bars() {
         "abc,x\n".repeat(300)
     );
     let expected = "\
-count                        k        g
-1,200  ████████████████████  日本     x
-  300  █████                 abc      x
-    1  ▏                     (empty)  y
+count  share                        k        g
+1,200  79.9%  ████████████████████  日本     x
+  300  20.0%  █████                 abc      x
+    1   0.1%  ▏                     (empty)  y
 ";
-    assert_eq!(shown("top --csv -f k,g", input, 39), expected);
+    assert_eq!(shown("top --csv -f k,g", input, 46), expected);
     assert_eq!(shown("count", "a\n", 80), "1\n");
     assert!(shown("distinct --memory 16K", numbers(0..20_000), 80).contains('±'));
+}
+
+#[test]
+fn shares_are_of_each_group_and_count_the_keys_not_shown() {
+    let table = shown(
+        "top -f 2 --by 1 --weight 3 --decimals 1 -n 1",
+        "a x 1.5\na y 0.5\nb x 2\n",
+        24,
+    );
+    assert_eq!(
+        table,
+        "total   share  2  1\n  1.5   75.0%  x  a\n  2.0  100.0%  x  b\n"
+    );
+}
+
+#[test]
+fn a_group_has_its_percentiles_in_one_row_and_means_are_rounded() {
+    let input = "a 1\na 2\na 7\nb 1000\n";
+    let expected = "1     p0    p50\na      1      2\nb  1,000  1,000\n";
+    assert_eq!(shown("quantile -f 2 --by 1 -p 0,50", input, 80), expected);
+    let sql = "query 'SELECT Avg($2) AS m FROM s WHERE $1 = `a`'";
+    assert_eq!(shown(sql, input, 80), "      m\n3.33333\n");
 }
 
 #[test]
@@ -78,7 +100,7 @@ fn keys_cannot_alter_the_terminal_or_shift_a_column() {
     let input = keys.iter().fold("k,end\n".to_owned(), |input, key| {
         input + &format!("\"{key}\",$\n")
     });
-    for columns in [24, 60, 200] {
+    for columns in [31, 60, 200] {
         let table = shown("top --csv -f k,end", &input, columns);
         let widths: Vec<_> = table
             .lines()
@@ -94,10 +116,12 @@ fn keys_cannot_alter_the_terminal_or_shift_a_column() {
     for command in [
         "top --csv -f k",
         "top --csv -f k --json",
+        "top --csv -f k --to csv",
+        "top --csv -f k --to prometheus",
         "uniq --csv",
         "sample -n 9 --csv",
     ] {
-        let text = shown(command, &input, 80);
+        let text = shown(command, &input, 80).replace("\r\n", "\n");
         assert!(
             !text.contains(|c: char| (c.is_control() && !"\n\t".contains(c)) || c == '\u{202e}'),
             "{text:?}"
@@ -113,8 +137,8 @@ fn every_redraws_in_place_within_the_screen() {
     let (mut child, mut screen) = start(&folder, "top -n 50 --every 20ms", 80);
     let mut stdin = child.stdin.take().unwrap();
     stdin.write_all(numbers(0..50).as_bytes()).unwrap();
-    // A heading, seven rows, and the line that counts the rest.
-    let redraw = "… and 43 more\r\n\x1b[J\x1b[?7h\r\x1b[9A";
+    // The status, a heading, six rows, and the line that counts the rest.
+    let redraw = "… and 44 more\r\n\x1b[J\x1b[?7h\r\x1b[9A";
     let mut bytes = Vec::new();
     while !String::from_utf8_lossy(&bytes).contains(redraw) {
         assert!(bytes.len() < 100_000, "{}", String::from_utf8_lossy(&bytes));
@@ -126,5 +150,6 @@ fn every_redraws_in_place_within_the_screen() {
     _ = screen.read_to_end(&mut bytes);
     assert!(child.wait().unwrap().success());
     let text = String::from_utf8(bytes).unwrap();
+    assert!(text.contains("Z  50 records read\r\n"), "{text}");
     assert_eq!(text.rsplit_once("\x1b[J").unwrap().1.lines().count(), 51);
 }

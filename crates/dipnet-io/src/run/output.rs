@@ -244,16 +244,17 @@ impl Sink for Outputs<'_> {
     fn row(&mut self, row: &[Value<'_>]) -> io::Result<()> {
         let written = &mut self.routes[self.query].written;
         written.rows = true;
-        written.estimates |= row.iter().any(|value| match value {
-            Value::Measure(measure) => !measure.is_exact(),
-            Value::Ranking(keys) => keys.iter().any(|(_, count)| !count.is_exact()),
-            _ => false,
-        });
+        written.estimates |= !row.iter().all(Value::is_exact);
         self.give(|sink| sink.row(row))
     }
 
     fn record(&mut self, record: &[u8]) -> io::Result<()> {
         self.give(|sink| sink.record(record))
+    }
+
+    fn total(&mut self, total: f64) {
+        let Route { output, place, .. } = self.routes[self.query];
+        self.outputs[output].writer.sink(place).total(total);
     }
 }
 

@@ -37,8 +37,8 @@ pub fn time_zone(name: &str) -> Result<TimeZone, &'static str> {
 pub struct Time(pub(crate) i128);
 
 impl Time {
-    const FIRST: i128 = -377_705_116_800 * SECOND;
-    const LAST: i128 = 253_402_300_800 * SECOND - 1;
+    pub(super) const FIRST: i128 = -377_705_116_800 * SECOND;
+    pub(super) const LAST: i128 = 253_402_300_800 * SECOND - 1;
 
     /// The instant `nanos` after 1970-01-01T00:00:00Z, if it lies in the years -9999 to 9999.
     #[inline]

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::{fmt, io};
 
-use crate::base::{Number, Time};
+use crate::base::{Number, Rounding, Time};
 
 /// An aggregate's answer, with bounds on the truth.
 ///
@@ -64,6 +64,24 @@ impl Measure {
             let (lower, upper) = (self.lower.enclosure().0, self.upper.enclosure().1);
             Self::between(value, Number::saturating(lower), Number::saturating(upper))
         }
+    }
+
+    /// The time that this many seconds since 1970 stand for. Bounds round outwards.
+    #[expect(dead_code, reason = "no aggregate takes times yet")]
+    pub(crate) fn as_time(self) -> Value<'static> {
+        let time = |seconds: Number, rounding| {
+            let nanos = seconds.rounded(9, rounding).decimal()?.units_at(9)?;
+            Time::from_nanos(nanos)
+        };
+        let (down, up) = match self.is_exact() {
+            true => (Rounding::Nearest, Rounding::Nearest),
+            false => (Rounding::Down, Rounding::Up),
+        };
+        time(self.value, Rounding::Nearest).map_or(Value::Null, |value| Value::TimeMeasure {
+            value,
+            lower: time(self.lower, down).unwrap_or(Time(Time::FIRST)),
+            upper: time(self.upper, up).unwrap_or(Time(Time::LAST)),
+        })
     }
 
     /// The best estimate.
@@ -127,6 +145,15 @@ pub enum Value<'a> {
     Measure(Measure),
     /// The result of `TopK`: keys with their counts, most frequent first.
     Ranking(Vec<(Vec<u8>, Measure)>),
+    /// An aggregate of times, such as their median. It is exact if its bounds meet.
+    TimeMeasure {
+        /// The best estimate.
+        value: Time,
+        /// The earliest that the truth can be.
+        lower: Time,
+        /// The latest that the truth can be.
+        upper: Time,
+    },
 }
 
 impl Value<'_> {
@@ -140,6 +167,26 @@ impl Value<'_> {
             Self::Time(time) => Value::Time(time),
             Self::Measure(measure) => Value::Measure(measure),
             Self::Ranking(ranking) => Value::Ranking(ranking),
+            Self::TimeMeasure {
+                value,
+                lower,
+                upper,
+            } => Value::TimeMeasure {
+                value,
+                lower,
+                upper,
+            },
+        }
+    }
+
+    /// Whether the value is the truth, and not an estimate. A ranking is if all its counts are.
+    #[inline]
+    pub fn is_exact(&self) -> bool {
+        match self {
+            Self::Measure(measure) => measure.is_exact(),
+            Self::Ranking(ranking) => ranking.iter().all(|(_, count)| count.is_exact()),
+            Self::TimeMeasure { lower, upper, .. } => lower == upper,
+            Self::Null | Self::Bool(_) | Self::Text(_) | Self::Number(_) | Self::Time(_) => true,
         }
     }
 }
@@ -154,6 +201,12 @@ impl fmt::Display for Value<'_> {
             Self::Number(number) => number.fmt(f),
             Self::Time(time) => time.fmt(f),
             Self::Measure(measure) => measure.fmt(f),
+            Self::TimeMeasure { value, .. } if self.is_exact() => value.fmt(f),
+            Self::TimeMeasure {
+                value,
+                lower,
+                upper,
+            } => write!(f, "{value} ({lower} to {upper})"),
             Self::Ranking(ranking) => {
                 for (index, (key, count)) in ranking.iter().enumerate() {
                     let comma = if index == 0 { "" } else { ", " };
@@ -183,6 +236,8 @@ pub enum Role {
     After,
     /// An item of a `SELECT` list.
     Selected,
+    /// One of several answers in a row, such as a field's mean beside its median.
+    Figure,
 }
 
 /// A column of the result.
@@ -258,6 +313,10 @@ pub trait Sink {
 
     /// Takes an input record that is passed on unchanged, with its line ending if it had one.
     fn record(&mut self, record: &[u8]) -> io::Result<()>;
+
+    /// Learns the total that the next rows of a ranking are parts of, so as to show their shares.
+    #[doc(hidden)]
+    fn total(&mut self, _total: f64) {}
 }
 
 /// Collects the output. A passed record becomes a row of one text.

@@ -73,19 +73,25 @@ pub enum Question {
 impl Question {
     /// What messages call it.
     pub(crate) fn name(&self) -> String {
-        let name = match self {
+        match self {
+            Self::Sample { .. } => SAMPLE.to_string(),
+            Self::SampleRate { .. } => SAMPLE_RATE.to_string(),
+            _ => format!("`{}`", self.word()),
+        }
+    }
+
+    pub(crate) fn word(&self) -> &'static str {
+        match self {
             Self::Top => "top",
             Self::Distinct => "distinct",
             Self::Count => "count",
             Self::Quantile { .. } => "quantile",
             Self::Freq { .. } => "freq",
-            Self::Sample { .. } => return SAMPLE.to_string(),
-            Self::SampleRate { .. } => return SAMPLE_RATE.to_string(),
+            Self::Sample { .. } | Self::SampleRate { .. } => "sample",
             Self::Bloom { .. } => "bloom",
             Self::Filter { .. } => "filter",
             Self::Uniq => "uniq",
-        };
-        format!("`{name}`")
+        }
     }
 }
 

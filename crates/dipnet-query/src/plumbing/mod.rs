@@ -3,6 +3,7 @@
 mod plan;
 
 use crate::base::time_parser::TimeSettings;
+use crate::base::{Column, Role};
 use crate::exec::Batch;
 use crate::plan::Options;
 pub use plan::PlanPlumbing;
@@ -39,4 +40,9 @@ impl BatchPlumbing for Batch {
     fn bytes_per_record(&self) -> usize {
         self.record_bytes()
     }
+}
+
+/// A column for one of several answers in a row, for a caller that lays rows out in its own way.
+pub fn figure_column(name: &str) -> Column {
+    Column::new(name, Role::Figure, true)
 }

@@ -1,7 +1,7 @@
 //! What only the command and the cluster runner ask of a plan.
 
 use crate::base::{FILL, Field, LATENESS, LIMIT, MEMORY, STRICT};
-use crate::plan::{Extent, Plan, Work};
+use crate::plan::{Extent, Plan, Question, Work};
 use crate::saved::{open_plan, seal_plan};
 
 /// The methods of [`Plan`] that are outside the compatibility promise.
@@ -12,6 +12,12 @@ pub trait PlanPlumbing: Sized {
     /// Whether executors that read parts of a stream merge into the answer for all of it. They
     /// do not if records or alerts are passed on as they come, or the last so many are asked for.
     fn merges(&self) -> bool;
+
+    /// The one word for the plan's question, such as `top`. SQL has none.
+    fn command(&self) -> Option<&'static str>;
+
+    /// Whether the plan computes any aggregate.
+    fn has_aggregates(&self) -> bool;
 
     /// Why two plans cannot be those of one command on different inputs, as a clause such as
     /// "they differ in their window". One may lack the other's lateness, as files do beside pipes.
@@ -39,6 +45,17 @@ impl PlanPlumbing for Plan {
     fn merges(&self) -> bool {
         let steps = self.steps();
         matches!(steps.work, Work::Aggregate(..)) && !matches!(steps.extent, Extent::LastRecords(_))
+    }
+
+    fn command(&self) -> Option<&'static str> {
+        self.question().map(Question::word)
+    }
+
+    fn has_aggregates(&self) -> bool {
+        match &self.steps().work {
+            Work::Aggregate(_, Some(selection)) => !selection.aggregates.is_empty(),
+            _ => !self.steps().kinds().is_empty(),
+        }
     }
 
     fn disagreement(&self, other: &Self) -> Option<String> {

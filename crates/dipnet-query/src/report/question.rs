@@ -11,7 +11,7 @@ use crate::aggregate::{
     Count, Distinct, Evidence, Frequencies, Kind, Listed, Membership, NetWeight, Quantiles, Sample,
     Top,
 };
-use crate::base::{KeyLayout, Measure, Result, Time, Value, rank};
+use crate::base::{KeyLayout, Measure, Number, Result, Time, Value, rank};
 use crate::exec::{Edge, Groups};
 use crate::plan::Extent;
 
@@ -177,6 +177,9 @@ impl RowWriter<'_, '_> {
                 }
                 None => {}
             }
+            let at_edge = top.edge.map_or(0, Top::total) as f64 * top.edge_share;
+            let unit = Number::scaled(1, plan.decimals()).to_f64();
+            (self.reporter.sink).total((top.held.total() as f64 + at_edge) * unit);
             leaders.try_for_each(|key| {
                 self.row(
                     None,
