@@ -15,7 +15,7 @@ use dipnet_io::format::{self, Format, LogFormat, Pattern, ReadOptions};
 use dipnet_io::run::{Job, Key, Last, Settings, StreamSpec, TimeFields, Timing, Window};
 use dipnet_io::saved::{self, Destination, Secret};
 use dipnet_io::source::Input;
-use dipnet_io::time::{TimeFormat, TimeSettings};
+use dipnet_io::time::{TimeFormat, TimeSettings, Year};
 use dipnet_query::internal::OptionsPlumbing;
 use dipnet_query::{Field, Options, Question};
 
@@ -77,9 +77,9 @@ pub(crate) struct InputArgs {
     #[arg(long, value_name = "ZONE", default_value = "UTC", value_parser = values::zone)]
     #[arg(allow_hyphen_values = true, help_heading = "Time")]
     tz: Zone,
-    /// The year of times that have none, as in syslog
+    /// The year of times that have none, as in syslog. 2024-07 is the twelve months from July 2024
     #[arg(long, value_name = "YYYY", help_heading = "Time")]
-    year: Option<i16>,
+    year: Option<Year>,
 }
 
 fn format_help() -> String {

@@ -184,6 +184,13 @@ impl Ran {
         self
     }
 
+    /// Checks that there is one notice, and that it has these words.
+    #[track_caller]
+    pub(crate) fn only_says(&self, words: &str) -> &Self {
+        assert_eq!(self.stderr.lines().count(), 1, "{}", self.stderr);
+        self.says(words)
+    }
+
     #[track_caller]
     pub(crate) fn quietly(&self) -> &Self {
         assert_eq!(self.stderr, "", "`{}`", self.line);

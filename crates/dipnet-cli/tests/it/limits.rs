@@ -158,7 +158,7 @@ fn a_million_groups_in_a_window_stay_within_the_memory() {
         assert!(peak < f64::from(mebibytes + 24));
         match mebibytes {
             16 => ran.fails("--memory"),
-            _ => ran.prints("k / k765432").quietly(),
+            _ => ran.prints("k / k765432").only_says("in 1970"),
         };
     }
 }

@@ -15,13 +15,16 @@ const ALERTS: &str = "closed|room|mean / 1970-01-01T00:00:30Z|A|101 / \
 fn windows_are_stamped_with_their_end() {
     let folder = Folder::with("in.csv", READINGS);
     folder
-        .run(&format!("query '{HOT_ROOMS}' in.csv"))
+        .run(&format!("query '{HOT_ROOMS}' --time-format unix in.csv"))
         .prints(ALERTS)
         .quietly();
-    pipe(&format!("query --csv '{HOT_ROOMS}'"), READINGS)
-        .prints(ALERTS)
-        .quietly();
-    pipe(&format!("query --csv '{HOT_ROOMS}'"), "").prints("closed|room|mean");
+    pipe(
+        &format!("query --csv '{HOT_ROOMS}' --time-format unix"),
+        READINGS,
+    )
+    .prints(ALERTS)
+    .quietly();
+    pipe(&format!("query --csv '{HOT_ROOMS}' --time-format unix"), "").prints("closed|room|mean");
     let json = folder.run(&format!("query --json '{HOT_ROOMS}' in.csv"));
     assert_eq!(
         serde_json::from_str::<Value>(json.text().lines().nth(1).unwrap()).unwrap(),
@@ -81,7 +84,7 @@ fn several_streams_in_their_own_formats() {
     folder
         .pipe(&line, "level=info\nlevel=warn\n")
         .prints("level / warn")
-        .quietly();
+        .only_says("in 1970");
     folder.holds("alerts", &format!("{ALERTS} / 1970-01-01T00:02:00Z|C|200"));
     folder.holds("errors", "path|n / /x|1");
 }
@@ -126,9 +129,12 @@ fn late_records_and_wild_times_are_reported() {
     pipe(&format!("query '{sql}'"), "1\n2\n16\n3\n")
         .prints("n / 2 / 1")
         .says("1 late record");
-    pipe(&format!("query '{sql}' --lateness 6s"), "1\n2\n16\n3\n")
-        .prints("n / 3 / 1")
-        .quietly();
+    pipe(
+        &format!("query '{sql}' --lateness 6s --time-format unix"),
+        "1\n2\n16\n3\n",
+    )
+    .prints("n / 3 / 1")
+    .quietly();
     pipe(&format!("query '{sql}'"), "1\n4000000000\n2\n3\n")
         .prints("n / 3 / 1")
         .says("far ahead");

@@ -51,7 +51,9 @@ fn twenty_kills_leave_the_output_of_an_unbroken_run() {
     let folder = Folder::with("a.csv.gz", gzip(table(0..100_000)));
     folder.write("b.csv", table(100_000..400_000));
     let sql = format!("{SUMS}; SELECT t, v INTO peaks FROM s WHERE v > 995");
-    let query = |name| format!("query '{sql}' --into sums={name} --into peaks={name}.peaks");
+    let query = |name| {
+        format!("query '{sql}' --into sums={name} --into peaks={name}.peaks --time-format unix")
+    };
     let unbroken = folder.run(&format!("{} a.csv.gz b.csv", query("whole")));
     unbroken.exits(0).says("late records");
     let whole = folder.read("whole");

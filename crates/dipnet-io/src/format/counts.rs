@@ -1,5 +1,7 @@
 //! What a decoder has read and skipped.
 
+use crate::time::Months;
+
 /// What a decoder has met since its counts were last taken.
 #[derive(Debug, Default)]
 pub struct BatchCounts {
@@ -17,6 +19,8 @@ pub struct BatchCounts {
     pub ends_in_quote: Option<u64>,
     /// What the user should hear about how values were read.
     pub notices: Vec<String>,
+    /// The months of the times that had no year.
+    pub months: Months,
     /// For each wanted field, whether some record had it. Empty unless records name their fields.
     pub seen: Vec<bool>,
 }

@@ -11,6 +11,7 @@ use crate::error::{Result, fail};
 use crate::format::names::name_of;
 use crate::format::{BatchCounts, Schema, Wanted};
 use crate::observer::Observer;
+use crate::time::Months;
 
 /// The totals of a stream. Checkpoints hold them, so these fields are part of their format.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -43,6 +44,7 @@ pub(crate) struct StreamCounts<'a> {
     follows_newest_time: bool,
     /// Whether the newest record was skipped.
     ends_in_skipped: bool,
+    months: Months,
     /// The subjects of the notices so far.
     said: Vec<String>,
 }
@@ -62,6 +64,7 @@ impl<'a> StreamCounts<'a> {
             has_fixed_names: false,
             follows_newest_time: reading.follows_newest_time,
             ends_in_skipped: false,
+            months: Months::default(),
             said: Vec::new(),
         }
     }
@@ -119,7 +122,9 @@ impl<'a> StreamCounts<'a> {
                 self.input
             ));
         }
-        for message in batch.notices.drain(..) {
+        self.months.extend(take(&mut batch.months));
+        let new_year = self.months.notice().map(|notice| notice.to_string());
+        for message in batch.notices.drain(..).chain(new_year) {
             self.say_once(&message);
         }
         Ok(())

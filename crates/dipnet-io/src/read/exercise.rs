@@ -85,7 +85,7 @@ pub fn records(bytes: &[u8], scratch: &Path) -> usize {
             decimal_mark: None,
             strict: flag(4),
             words: flag(5).then(|| Vec::from_iter(flag(6).then(|| Field::parse("2")))),
-            times: TimeParser::new(TimeFormat::Detect, TimeZone::UTC, Some(2025)),
+            times: TimeParser::new(TimeFormat::Detect, TimeZone::UTC, Some(2025.into())),
             date_and_time: match plan.clock() {
                 Some(Clock::Field(date)) if flag(7) => Some([date.clone(), Field::parse("2")]),
                 _ => None,
@@ -193,6 +193,8 @@ pub fn time_samples() -> Vec<Vec<u8>> {
         "unix-ms\n1738155845000.5\n9e18",
         "%d/%m/%Y %I:%M:%S%.f %p %z\n01/07/2025 02:00:01.5 PM +0100",
         "%b %e %T\nJan  2 03:04:05",
+        "%a %b %e %T %Z %Y\nSunday October 26 02:30:00 CEST 2025\nSun Oct 26 02:30:00 GMT+1 2025",
+        "\n2025-10-26 02:30:00 CET\n2025-01-29 05:04:05 -0800 PST m=+0.1\nWed Jan 29 13:04:05 CET 2025",
         "%s.%f\n1738155845.25",
     ];
     samples.map(Vec::from).into()

@@ -161,6 +161,7 @@ impl Decoder for TextDecoder {
         filler.tracks_names &= filler.counts.seen.is_empty() || filler.counts.seen.contains(&false);
         (filler.counts.notices)
             .extend(filler.time_parser.notices().iter().map(ToString::to_string));
+        filler.counts.months = filler.time_parser.take_months();
         true
     }
 

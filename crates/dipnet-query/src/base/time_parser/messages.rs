@@ -12,6 +12,7 @@ pub enum TimeError {
     Swappable,
     NotInFormat,
     ShortYear,
+    OtherZone,
 }
 
 impl fmt::Display for TimeError {
@@ -24,6 +25,11 @@ impl fmt::Display for TimeError {
             Self::Swappable => write!(
                 f,
                 "could have its day or its month first; say which, as in {TIME_FORMAT} '%d/%m/%Y %H:%M'"
+            ),
+            Self::OtherZone => write!(
+                f,
+                "names a zone that is not that of {ZONE}; give the zone that is meant, as in \
+                 {ZONE} America/Chicago"
             ),
             Self::NotInFormat => write!(f, "does not fit {TIME_FORMAT}"),
             Self::ShortYear => write!(
@@ -43,6 +49,11 @@ pub enum TimeNotice {
     DayNumbers,
     NoYear,
     RepeatedHour,
+    In1970,
+    FarAhead,
+    NewYear,
+    DateAlone,
+    ShortPattern,
 }
 
 impl fmt::Display for TimeNotice {
@@ -70,6 +81,30 @@ impl fmt::Display for TimeNotice {
                 f,
                 "some times are in the hour that happens twice when the clocks of {ZONE} go back, \
                  and all are taken as the first; times with an offset would tell"
+            ),
+            Self::In1970 => write!(
+                f,
+                "a small number is read as a time in 1970; if that is meant, add {TIME_FORMAT} \
+                 unix, and otherwise check the time's field and {TIME_FORMAT}"
+            ),
+            Self::FarAhead => write!(
+                f,
+                "some times are centuries ahead; if their year has two digits, write %y for %Y in \
+                 {TIME_FORMAT}"
+            ),
+            Self::NewYear => write!(
+                f,
+                "times jump back or ahead by most of a year, as when a log goes on past New Year; \
+                 give {YEAR} the month in which it begins too, as in {YEAR} 2024-12"
+            ),
+            Self::DateAlone => write!(
+                f,
+                "dates are read as midnight, but what follows them looks like a time of day; if it \
+                 is, give {TIME_FORMAT}, as in '%Y-%m-%d %H.%M.%S'"
+            ),
+            Self::ShortPattern => write!(
+                f,
+                "{TIME_FORMAT} stops before what looks like PM or an offset; if it is, add %p or %z"
             ),
         }
     }

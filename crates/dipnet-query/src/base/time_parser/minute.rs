@@ -26,9 +26,13 @@ impl Minute {
             .then(|| start + i128::from(nanoseconds))
     }
 
+    pub(super) fn forget(&mut self) {
+        self.start = None;
+    }
+
     /// Notes that `text` spells `time`.
     pub(super) fn learn(&mut self, text: &[u8], time: jiff::Timestamp) {
-        self.start = None;
+        self.forget();
         let is_clock = |part: &[u8]| {
             matches!(
                 part,

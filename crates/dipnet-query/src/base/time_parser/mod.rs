@@ -10,6 +10,8 @@ mod minute;
 mod scan;
 mod strptime;
 mod whole;
+mod year;
+mod zone;
 
 use jiff::civil::{Date, DateTime, Time};
 use jiff::fmt::strtime::BrokenDownTime;
@@ -19,7 +21,9 @@ use jiff::{SignedDuration, Timestamp};
 pub use self::messages::{TimeError, TimeNotice};
 use self::minute::Minute;
 use self::scan::{Scan, WEEKDAYS};
-use self::strptime::Strptime;
+use self::strptime::{Found, Strptime};
+pub use self::year::{Months, Year};
+use self::zone::Zone;
 use crate::base::{Time as Instant, time_zone};
 
 /// How times are written, if the user said.
@@ -91,7 +95,7 @@ impl Parsed {
 pub struct TimeSettings {
     pub format: TimeFormat,
     /// The year of times that have none.
-    pub year: Option<i16>,
+    pub year: Option<Year>,
     /// Without a `year`, such times are in the twelve months before this.
     pub now: Option<Timestamp>,
 }
@@ -107,9 +111,11 @@ impl TimeSettings {
 #[derive(Clone, Debug)]
 pub struct TimeParser {
     format: TimeFormat,
-    zone: TimeZone,
+    zone: Zone,
     /// The year of times that have none. By default, the latest that isn't in the future.
-    year: Option<i16>,
+    year: Option<Year>,
+    /// The months of the times that were given that year, since they were last taken.
+    months: Months,
     tomorrow: Option<Date>,
     minute: Minute,
     /// What the user should hear about how times were read.
@@ -125,11 +131,12 @@ impl Default for TimeParser {
 }
 
 impl TimeParser {
-    pub fn new(format: TimeFormat, zone: TimeZone, year: Option<i16>) -> Self {
+    pub fn new(format: TimeFormat, zone: TimeZone, year: Option<Year>) -> Self {
         Self {
             format,
-            zone,
+            zone: Zone::new(zone),
             year,
+            months: Months::default(),
             tomorrow: None,
             minute: Minute::default(),
             notices: Vec::new(),
@@ -158,6 +165,23 @@ impl TimeParser {
         &self.notices
     }
 
+    /// The months of the times that have been given a year since the last call.
+    pub fn take_months(&mut self) -> Months {
+        if !self.months.is_empty() {
+            // The next time must be read in full, or its month would go unseen.
+            self.minute.forget();
+        }
+        std::mem::take(&mut self.months)
+    }
+
+    /// Notes a number that falls in 1970, unless the user said that numbers are seconds.
+    fn since_1970(&mut self, nanoseconds: i128) -> Parsed {
+        if is_in_1970(nanoseconds) && self.format != TimeFormat::Epoch(SECOND) {
+            self.note(TimeNotice::In1970);
+        }
+        Parsed::Nanoseconds(nanoseconds)
+    }
+
     fn note(&mut self, notice: TimeNotice) {
         if !self.notices.contains(&notice) {
             self.notices.push(notice);
@@ -183,21 +207,34 @@ impl TimeParser {
             (Some(whole), TimeFormat::Detect) => i128::from(whole) * i128::from(unit_of(whole)),
             (Some(whole), &TimeFormat::Epoch(unit)) => i128::from(whole) * i128::from(unit),
             _ if may_go_on => return None,
-            _ => self.minute.read(field)?,
+            _ => return Instant::from_nanos(self.minute.read(field)?),
         };
+        // So does the first time in 1970.
+        if is_in_1970(nanoseconds) && !self.notices.contains(&TimeNotice::In1970) {
+            return None;
+        }
         Instant::from_nanos(nanoseconds)
     }
 
     fn parse_in_full(&mut self, field: &[u8]) -> Result<Instant, TimeError> {
-        match self.read(field.trim_ascii())? {
-            (Parsed::Calendar(time), [] | [b']' | b'"']) if self.format == TimeFormat::Detect => {
-                self.minute.learn(field, time);
-                Parsed::Calendar(time).instant()
+        self.was_local = false;
+        let (time, rest) = self.read(field.trim_ascii())?;
+        let is_whole = matches!(rest, [] | [b']' | b'"'])
+            || (matches!(time, Parsed::Calendar(_))
+                && !self.was_local
+                && Scan(rest).only_names_the_zone());
+        match (time, &self.format) {
+            (Parsed::Calendar(time), TimeFormat::Detect) if is_whole => {
+                self.minute.learn(field, time)
             }
-            (time, [] | [b']' | b'"']) => time.instant(),
-            _ if matches!(self.format, TimeFormat::Detect) => Err(TimeError::Unrecognised),
-            _ => Err(TimeError::NotInFormat),
+            _ if is_whole => {}
+            (_, TimeFormat::Detect) if self.was_local && Scan(rest).may_name_a_zone() => {
+                return Err(TimeError::OtherZone);
+            }
+            (_, TimeFormat::Detect) => return Err(TimeError::Unrecognised),
+            _ => return Err(TimeError::NotInFormat),
         }
+        time.instant()
     }
 
     /// Reads the time that `text` begins with, which must take more than `least` bytes of it. Where
@@ -209,11 +246,20 @@ impl TimeParser {
             (_, [b'.' | b'-' | b':', b'0'..=b'9', ..]) => Err(TimeError::Unrecognised),
             (_, rest) if text.len() - rest.len() <= least => Err(TimeError::Unrecognised),
             (time, rest) => {
-                if self.was_local && Scan(rest).may_name_a_zone() && self.zone == TimeZone::UTC {
-                    self.note(TimeNotice::OtherZone);
+                if self.was_local {
+                    self.note_what_is_left_out(Scan(rest));
                 }
                 time.instant()
             }
+        }
+    }
+
+    /// Notes whether the `rest` of the line, after a time with no offset, seems to be part of it.
+    fn note_what_is_left_out(&mut self, rest: Scan<'_>) {
+        if rest.may_name_a_zone() && self.zone.rules == TimeZone::UTC {
+            self.note(TimeNotice::OtherZone);
+        } else if self.format != TimeFormat::Detect && rest.goes_on_with_time() {
+            self.note(TimeNotice::ShortPattern);
         }
     }
 
@@ -225,15 +271,15 @@ impl TimeParser {
                 self.detect(&mut scan)?
             }
             TimeFormat::Epoch(unit) => {
-                Parsed::Nanoseconds(scan.epoch(|_| *unit).ok_or(TimeError::NotInFormat)?)
+                self.since_1970(scan.epoch(|_| *unit).ok_or(TimeError::NotInFormat)?)
             }
             TimeFormat::Strptime(format) => {
-                let (parts, len) = format.read(text).ok_or(TimeError::NotInFormat)?;
-                if Strptime::has_short_year(&parts, &text[..len]) {
+                let found = format.read(text).ok_or(TimeError::NotInFormat)?;
+                if Strptime::has_short_year(&found.parts, &text[..found.len]) {
                     return Err(TimeError::ShortYear);
                 }
-                scan.0 = &text[len..];
-                Parsed::Calendar(self.assemble(parts).ok_or(TimeError::NotInFormat)?)
+                scan.0 = &text[found.len..];
+                Parsed::Calendar(self.assemble(found)?)
             }
         };
         Ok((time, scan.0))
@@ -251,18 +297,13 @@ impl TimeParser {
                 self.day_first(scan)
             }
             (0, [b'A'..=b'Z' | b'a'..=b'z', ..]) => self.name_first(scan),
-            _ => {
-                return self
-                    .number(scan, digits)
-                    .map(Parsed::Nanoseconds)
-                    .ok_or(TimeError::Unrecognised);
-            }
+            _ => return self.number(scan, digits).ok_or(TimeError::Unrecognised),
         };
         time.map(Parsed::Calendar).ok_or(TimeError::Unrecognised)
     }
 
     /// Time since 1970, in a unit that goes by its size.
-    fn number(&mut self, scan: &mut Scan<'_>, digits: usize) -> Option<i128> {
+    fn number(&mut self, scan: &mut Scan<'_>, digits: usize) -> Option<Parsed> {
         match (digits, scan.0) {
             (8 | 12 | 14, [b'2', b'0', _, _, b'0' | b'1', _, b'0'..=b'3', ..]) => {
                 self.note(TimeNotice::DatesAsNumbers);
@@ -270,9 +311,9 @@ impl TimeParser {
             (5, [b'4', ..]) => {
                 self.note(TimeNotice::DayNumbers);
             }
-            _ => {}
+            _ => return Some(self.since_1970(scan.epoch(unit_of)?)),
         }
-        scan.epoch(unit_of)
+        scan.epoch(unit_of).map(Parsed::Nanoseconds)
     }
 
     /// `2025-01-29T00:00:13Z`, `2025-01-29 00:00:13,250` or `2025/01/29`.
@@ -313,21 +354,48 @@ impl TimeParser {
             return self.finish(Date::new(scan.number(4, 4)?, month, day).ok()?, scan);
         }
         let time = scan.clock()?;
-        let mut offset = scan.offset();
-        // In syslog a host's name comes next, and it may be a number.
-        let date = if has_weekday && scan.eat(b' ') {
-            let year = scan.number(4, 4)?;
-            // git writes the offset last.
-            offset = offset.or_else(|| scan.offset());
-            Date::new(year, month, day).ok()?
-        } else {
-            self.date_without_year(month, day)?
+        let offset = scan.offset();
+        // In syslog a host's name comes next, and it may be a number. `date` writes a zone there.
+        let mut ahead = *scan;
+        let has_zone = offset.is_none() && matches!(ahead.0, [b' ', b'A'..=b'Z' | b'+' | b'-', ..]);
+        let zone = (has_zone && ahead.eat(b' ')).then(|| ahead.zone_word());
+        let year = (ahead.eat(b' ') && ahead.digits() == 4).then(|| ahead.number(4, 4));
+        let date = match year {
+            Some(year) if has_weekday || ahead.0 == b" GMT" => Date::new(year?, month, day).ok()?,
+            _ if has_weekday && scan.0.starts_with(b" ") => return None,
+            _ => {
+                let local = self.date_without_year(month, day)?.to_datetime(time);
+                let offset = offset.or_else(|| self.zone_after(local, scan));
+                return self.place(local, offset);
+            }
         };
-        self.place(date.to_datetime(time), offset)
+        let local = date.to_datetime(time);
+        let offset = match zone.map(|word| self.zone.offset_called(word, local)) {
+            // The zone is left unread, so that the caller refuses it or warns of it.
+            Some(None) => return self.place(local, None).filter(|_| scan.may_name_a_zone()),
+            named => named.flatten().or(offset),
+        };
+        *scan = ahead;
+        // git writes the offset last.
+        let offset = offset.or_else(|| self.zone_after(local, scan));
+        self.place(local, offset)
+    }
+
+    /// Reads an offset, or an abbreviation of the parser's zone, if one comes next.
+    fn zone_after(&self, local: DateTime, scan: &mut Scan<'_>) -> Option<Offset> {
+        scan.offset().or_else(|| {
+            let mut ahead = *scan;
+            ahead.blank().then_some(())?;
+            let offset = self.zone.offset_called(ahead.zone_word(), local)?;
+            *scan = ahead;
+            Some(offset)
+        })
     }
 
     fn date_without_year(&mut self, month: i8, day: i8) -> Option<Date> {
         if let Some(year) = self.year {
+            let (year, months_before) = year.place(month);
+            self.months.extend(Months::of(months_before));
             return Date::new(year, month, day).ok();
         }
         let tomorrow = self.tomorrow?;
@@ -343,11 +411,7 @@ impl TimeParser {
         let mut ahead = *scan;
         let joined = ahead.eat(b'T') || ahead.eat(b't') || ahead.eat(b':') || ahead.eat(b'_');
         if !joined {
-            ahead.eat(b',');
-            ahead.spaces();
-            let joints: [&[u8]; 7] = [b"- ", b"@ ", b"at ", b"][", b"] [", b"| ", b"|"];
-            let after_joint = joints.iter().find_map(|joint| ahead.0.strip_prefix(*joint));
-            ahead.0 = after_joint.unwrap_or(ahead.0);
+            ahead.joint();
         }
         // An IPv6 address or a score may be the next field.
         let is_clock = matches!(ahead.digits(), 1 | 2)
@@ -357,9 +421,12 @@ impl TimeParser {
             );
         if joined || is_clock {
             *scan = ahead;
-            let time = scan.clock()?;
-            self.place(date.to_datetime(time), scan.offset())
+            let local = date.to_datetime(scan.clock()?);
+            self.place(local, self.zone_after(local, scan))
         } else {
+            if ahead.may_be_a_clock() {
+                self.note(TimeNotice::DateAlone);
+            }
             self.place(date.to_datetime(Time::midnight()), None)
         }
     }
@@ -370,7 +437,7 @@ impl TimeParser {
         match offset {
             Some(offset) => offset.to_timestamp(local).ok(),
             None => {
-                let time = self.zone.to_ambiguous_timestamp(local);
+                let time = self.zone.rules.to_ambiguous_timestamp(local);
                 if matches!(time.offset(), AmbiguousOffset::Fold { .. }) {
                     self.note(TimeNotice::RepeatedHour);
                 }
@@ -379,24 +446,47 @@ impl TimeParser {
         }
     }
 
-    fn assemble(&mut self, mut parts: BrokenDownTime) -> Option<Timestamp> {
-        if let Some(time) = parts.timestamp() {
+    fn assemble(&mut self, found: Found<'_>) -> Result<Timestamp, TimeError> {
+        let Found { parts, zone, .. } = found;
+        let time = if let Some(time) = parts.timestamp() {
             // jiff keeps the fraction of `%s.%f` apart.
             let sign = if time.as_second() < 0 { -1 } else { 1 };
             let fraction = sign * i64::from(parts.subsec_nanosecond().unwrap_or(0));
-            return time.checked_add(SignedDuration::from_nanos(fraction)).ok();
-        }
-        if let (None, Some(month), Some(day)) = (parts.year(), parts.month(), parts.day()) {
-            parts
-                .set_year(Some(self.date_without_year(month, day)?.year()))
-                .ok()?;
-        }
-        let local = parts.to_datetime().ok()?;
-        match (parts.offset(), parts.iana_time_zone()) {
-            (None, Some(name)) => time_zone(name).ok()?.to_timestamp(local).ok(),
-            (offset, _) => self.place(local, offset),
-        }
+            time.checked_add(SignedDuration::from_nanos(fraction)).ok()
+        } else {
+            let (offset, name) = (parts.offset(), parts.iana_time_zone().map(time_zone));
+            let local = self.local_time(parts).ok_or(TimeError::NotInFormat)?;
+            match (offset, name, zone) {
+                (None, Some(zone), _) => zone.ok().and_then(|it| it.to_timestamp(local).ok()),
+                (None, None, Some(word)) => {
+                    let mut scan = Scan(word);
+                    let offset = scan.offset().filter(|_| scan.0.is_empty());
+                    let offset = offset.or_else(|| self.zone.offset_called(word, local));
+                    self.place(local, Some(offset.ok_or(TimeError::OtherZone)?))
+                }
+                _ => self.place(local, offset),
+            }
+        };
+        time.ok_or(TimeError::NotInFormat)
     }
+
+    fn local_time(&mut self, mut parts: BrokenDownTime) -> Option<DateTime> {
+        match (parts.year(), parts.month(), parts.day()) {
+            (None, Some(month), Some(day)) => {
+                let year = self.date_without_year(month, day)?.year();
+                parts.set_year(Some(year)).ok()?;
+            }
+            // `%Y%m%d%H%M` reads 250103101500 as a time in 2501. Later years stand for "never".
+            (Some(2300..2999), ..) => self.note(TimeNotice::FarAhead),
+            _ => {}
+        }
+        parts.to_datetime().ok()
+    }
+}
+
+#[inline(always)]
+fn is_in_1970(nanoseconds: i128) -> bool {
+    (0..365 * 86_400 * i128::from(SECOND)).contains(&nanoseconds)
 }
 
 /// The length in nanoseconds of the unit that puts a number since 1970 before the year 5138.

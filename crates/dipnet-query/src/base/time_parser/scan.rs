@@ -29,7 +29,7 @@ pub(super) const WEEKDAYS: [&str; 7] = [
     "sunday",
 ];
 
-/// Common abbreviations of zones. Several stand for more than one, so none is read.
+/// Common abbreviations of zones. Several stand for more than one, so only `--tz`'s are read.
 const ZONES: [&str; 41] = [
     "ACDT", "ACST", "ADT", "AEDT", "AEST", "AKDT", "AKST", "AST", "AWST", "BRT", "BST", "CDT",
     "CEST", "CET", "CST", "EDT", "EEST", "EET", "EST", "HKT", "HST", "ICT", "IDT", "IST", "JST",
@@ -52,7 +52,7 @@ const AREAS: [&[u8]; 8] = [
 #[derive(Clone, Copy)]
 pub(super) struct Scan<'a>(pub(super) &'a [u8]);
 
-impl Scan<'_> {
+impl<'a> Scan<'a> {
     pub(super) fn next(&mut self) -> Option<u8> {
         self.0.split_off_first().copied()
     }
@@ -61,11 +61,19 @@ impl Scan<'_> {
         self.0.first() == Some(&byte) && self.next().is_some()
     }
 
+    fn eat_any(&mut self, texts: &[&str]) -> bool {
+        let rest = texts
+            .iter()
+            .find_map(|it| self.0.strip_prefix(it.as_bytes()));
+        self.0 = rest.unwrap_or(self.0);
+        rest.is_some()
+    }
+
     pub(super) fn spaces(&mut self) {
         while self.blank() {}
     }
 
-    fn blank(&mut self) -> bool {
+    pub(super) fn blank(&mut self) -> bool {
         self.eat(b' ') || self.eat(b'\t')
     }
 
@@ -147,8 +155,10 @@ impl Scan<'_> {
             (0, 0)
         };
         let mut ahead = *self;
-        ahead.blank();
-        if let [half @ (b'A' | b'a' | b'P' | b'p'), b'M' | b'm', rest @ ..] = ahead.0
+        // Java and browsers write a space that does not break before `PM`.
+        _ = ahead.blank() || ahead.eat_any(&["\u{202f}", "\u{a0}"]);
+        if let [half @ (b'A' | b'a' | b'P' | b'p'), b'M' | b'm', rest @ ..]
+        | [half @ (b'A' | b'a' | b'P' | b'p'), b'.', b'M' | b'm', b'.', rest @ ..] = ahead.0
             && !rest.first().is_some_and(u8::is_ascii_alphanumeric)
             // In syslog a host's name comes next, such as `pm-01`.
             && !(half.is_ascii_lowercase()
@@ -202,6 +212,68 @@ impl Scan<'_> {
         let offset = Offset::from_seconds(seconds).ok()?;
         *self = ahead;
         Some(offset)
+    }
+
+    /// Moves past what may stand between a date and its time of day, such as `, `, ` @ `, `][` or
+    /// ` at `. A sign is left, since it may begin an offset.
+    pub(super) fn joint(&mut self) {
+        self.eat(b',');
+        self.spaces();
+        self.eat_any(&["at "]);
+        let is_in_joint = |byte: &&u8| b" \t-@|;/[]\"".contains(byte);
+        let len = self.0.iter().take(4).take_while(is_in_joint).count();
+        if !self.0[..len].ends_with(b"-") || matches!(self.0, [b'-', _, _, b':', _, _, b':', ..]) {
+            self.0 = &self.0[len..];
+        }
+    }
+
+    /// Whether a time of day may come next in a form that could also be another field: `130405`,
+    /// `13.04.05`, `13-04-05` or `13h04`.
+    pub(super) fn may_be_a_clock(mut self) -> bool {
+        let mut part = |marks: &[&str], limit| {
+            self.eat_any(marks);
+            self.number(2, 2).is_some_and(|part| part < limit)
+        };
+        let has_minutes = part(&[], 24) && part(&[".", "-", "h"], 60);
+        let has_seconds = has_minutes && part(&[".", "-", "m"], 60);
+        has_seconds
+            && !matches!(
+                self.0,
+                [b'0'..=b'9', ..] | [b'.', _, b' ', ..] | [b'.', _, _, b' ', ..]
+            )
+    }
+
+    /// Whether `PM` or an offset comes next, which a pattern that stops here leaves out.
+    pub(super) fn goes_on_with_time(mut self) -> bool {
+        matches!(self.0, [b' ', b'P', b'M'] | [b' ', b'P', b'M', b' ', ..])
+            || self.offset().is_some_and(|offset| offset != Offset::UTC)
+    }
+
+    /// Reads a word that a zone could be written as: `CET`, `+03` or `GMT+01:00`.
+    pub(super) fn zone_word(&mut self) -> &'a [u8] {
+        let run = |from: usize, is_in: fn(&u8) -> bool| {
+            from + self.0[from..].iter().take_while(|it| is_in(it)).count()
+        };
+        let mut len = run(0, u8::is_ascii_alphanumeric);
+        if let [b'+' | b'-', next, ..] = self.0[len..]
+            && next.is_ascii_alphanumeric()
+        {
+            len = run(len + 1, |it| it.is_ascii_alphanumeric() || *it == b':');
+        }
+        self.0.split_off(..len).unwrap_or_default()
+    }
+
+    /// Whether all that is left only names the zone of the offset before it: Go's ` PST m=+0.5`,
+    /// JavaScript's and mail's ` (Pacific Standard Time)`, or Java's `[America/Los_Angeles]`.
+    pub(super) fn only_names_the_zone(mut self) -> bool {
+        match self.0 {
+            [b' ', b'(', .., b')'] | [b'[', .., b']'] => true,
+            _ => {
+                self.eat(b' ')
+                    && matches!(self.zone_word(), [b'A'..=b'Z' | b'+' | b'-', _, _, ..])
+                    && (self.0.is_empty() || self.0.starts_with(b" m="))
+            }
+        }
     }
 
     /// Whether the next word is one that `offset` leaves alone, but that a zone is written as.

@@ -1,7 +1,7 @@
 use super::*;
 
 fn parser(format: TimeFormat) -> TimeParser {
-    TimeParser::new(format, TimeZone::UTC, Some(2025))
+    TimeParser::new(format, TimeZone::UTC, Some(2025.into()))
 }
 
 fn read(text: &str) -> Result<String, TimeError> {
@@ -70,11 +70,13 @@ fn nothing_is_guessed() {
         "soon",
         "2025-02-30",
         "2025-01-29 25:00",
-        "2025-01-29 13:04 EST",
         "13:04",
         "1e99",
     ] {
         assert_eq!(read(text), Err(TimeError::Unrecognised), "{text}");
+    }
+    for text in ["2025-01-29 13:04 EST", "Wed Jan 29 13:04:05 EST 2025"] {
+        assert_eq!(read(text), Err(TimeError::OtherZone), "{text}");
     }
 }
 
@@ -167,7 +169,7 @@ fn a_pattern_takes_any_offset_and_keeps_fractions() {
         ("%s%.f", "-1.25", "1969-12-31T23:59:58.75Z"),
     ] {
         let zone = TimeZone::fixed(jiff::tz::offset(1));
-        let mut parser = TimeParser::new(pattern.parse().unwrap(), zone, Some(2025));
+        let mut parser = TimeParser::new(pattern.parse().unwrap(), zone, Some(2025.into()));
         let time = parser.parse(text.as_bytes()).map(|time| time.to_string());
         assert_eq!(time.as_deref(), Ok(expected), "{pattern} on {text}");
     }
@@ -176,7 +178,6 @@ fn a_pattern_takes_any_offset_and_keeps_fractions() {
 #[test]
 fn a_pattern_that_no_time_fits_is_refused() {
     for (pattern, cause) in [
-        ("%F %T %Z", "abbreviation"),
         ("%c", "locale"),
         ("%F %L", "`L`"),
         ("%H:%M", "date"),
