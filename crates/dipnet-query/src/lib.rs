@@ -36,7 +36,7 @@
 //! | read large inputs without copying, on many threads | [`Batch`], [`Executor::push`] |
 //! | combine the results of several inputs | [`Executor::merge`] |
 //! | save a result, or stop a run and go on later | [`Persist`](dipnet::Persist), [`Checkpoint`] |
-//! | compare two results | [`Trends`] |
+//! | compare two results | [`Trends`], [`Overlaps`] |
 //!
 //! The dialect is described in `docs/queries.md`, in dipnet's repository.
 
@@ -69,7 +69,7 @@ pub use base::{
     Sink, Time, Value,
 };
 pub use exec::{Batch, Record};
-pub use executor::{Executor, TrendOrder, Trends};
+pub use executor::{Executor, KeySet, Overlaps, TrendOrder, Trends};
 pub use plan::{Options, Period, Plan, Question};
 pub use report::Ask;
 pub use saved::Checkpoint;

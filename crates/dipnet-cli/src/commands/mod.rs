@@ -3,6 +3,8 @@
 mod brief;
 #[cfg(test)]
 mod listing;
+mod overlap;
+mod pair;
 mod query;
 mod questions;
 mod records;
@@ -76,8 +78,10 @@ enum Command {
     Distinct(questions::Distinct),
     Freq(questions::Freq),
     Quantile(questions::Quantile),
+    Hist(questions::Hist),
     Count(questions::Count),
     Trend(trend::Trend),
+    Overlap(overlap::Overlap),
     Sample(records::Sample),
     Bloom(records::Bloom),
     Filter(records::Filter),
@@ -106,8 +110,10 @@ impl Cli {
             Command::Distinct(command) => command.run(),
             Command::Freq(command) => command.run(),
             Command::Quantile(command) => command.run(),
+            Command::Hist(command) => command.run(),
             Command::Count(command) => command.run(),
             Command::Trend(command) => command.run(),
+            Command::Overlap(command) => command.run(),
             Command::Sample(command) => command.run(),
             Command::Bloom(command) => command.run(),
             Command::Filter(command) => command.run(),

@@ -5,7 +5,7 @@ use std::ffi::OsString;
 use anyhow::{Result, bail};
 use clap::Args;
 use dipnet_query::internal::Plumbing;
-use dipnet_query::{Executor, Number, Question, Sketch};
+use dipnet_query::{Executor, Number, Options, Question, Sketch};
 
 use super::{Files, Outcome, despite_closed_pipe};
 use crate::args::{PlanArgs, ResultArgs, StyleArgs, values};
@@ -29,7 +29,7 @@ struct Shared {
 
 impl Shared {
     fn answer(&self, question: Question, limit: Option<usize>) -> Result<Outcome> {
-        self.answer_and_check(question, limit, None)
+        self.answer_and_check(question, limit, None, |_| ())
     }
 
     /// Prints the answer, and holds it against `threshold` if there is one.
@@ -38,11 +38,13 @@ impl Shared {
         question: Question,
         limit: Option<usize>,
         threshold: Option<Number>,
+        adjust: impl FnOnce(&mut Options),
     ) -> Result<Outcome> {
         let job = self.plan.job(question, self.files.inputs(), |options| {
             if let Some(limit) = limit {
                 options.limit(limit);
             }
+            adjust(options);
         })?;
         self.cluster.check_every(self.result.every)?;
         let (style, has_answer) = (self.style.style()?, self.cluster.has_answer());
@@ -104,18 +106,24 @@ impl Top {
   dipnet distinct -f 1 access.log
   dipnet distinct --format combined -f ip --window 1h access.log
   dipnet distinct -f CustomerID --by Country -n 5 sales.csv
-  dipnet distinct -f user.id --save monday.dip monday.jsonl")]
+  dipnet distinct -f user.id --hashes-only --save monday.dip monday.jsonl")]
 pub(super) struct Distinct {
     /// With --by, how many groups to print, largest first [default: all]
     #[arg(short = 'n', long, value_name = "N", requires = "by")]
     limit: Option<usize>,
+    /// Keep hashes in place of keys, so that a saved result holds no ids, and suits `overlap`
+    /// even once they outgrow --memory. Hashes of ids that can be guessed hide nothing without
+    /// --secret-file
+    #[arg(long)]
+    hashes_only: bool,
     #[command(flatten)]
     shared: Shared,
 }
 
 impl Distinct {
     pub(super) fn run(self) -> Result<Outcome> {
-        self.shared.answer(Question::Distinct, self.limit)
+        let adjust = |options: &mut Options| _ = options.hashes_only(self.hashes_only);
+        (self.shared).answer_and_check(Question::Distinct, self.limit, None, adjust)
     }
 }
 
@@ -216,6 +224,30 @@ impl Quantile {
     }
 }
 
+/// A histogram of a field, with round edges and no range in advance
+#[derive(Args, Debug)]
+#[command(before_help = "Examples:
+  dipnet hist -f UnitPrice sales.csv
+  dipnet hist --format combined -f bytes --log access.log
+  dipnet hist -f latency.ms --bins 50 --by route --save latency.dip events.jsonl")]
+pub(super) struct Hist {
+    /// The most bins to print, from 2 to 1000
+    #[arg(long, value_name = "N", default_value_t = 20)]
+    bins: usize,
+    /// Put the edges at 1, 2, 5, 10, 20 and so on
+    #[arg(long)]
+    log: bool,
+    #[command(flatten)]
+    shared: Shared,
+}
+
+impl Hist {
+    pub(super) fn run(self) -> Result<Outcome> {
+        let Self { bins, log, shared } = self;
+        shared.answer(Question::Hist { bins, log }, None)
+    }
+}
+
 /// How many records there are, or the sum of --weight
 #[derive(Args, Debug)]
 #[command(before_help = "Examples:
@@ -235,6 +267,6 @@ pub(super) struct Count {
 
 impl Count {
     pub(super) fn run(self) -> Result<Outcome> {
-        (self.shared).answer_and_check(Question::Count, self.limit, self.fail_above)
+        (self.shared).answer_and_check(Question::Count, self.limit, self.fail_above, |_| ())
     }
 }

@@ -2,13 +2,13 @@
 
 use std::path::PathBuf;
 
-use anyhow::{Result, bail};
+use anyhow::Result;
 use clap::{Args, ValueEnum};
 use dipnet_io::saved;
 use dipnet_io::source::Input;
-use dipnet_query::internal::PlanPlumbing;
 use dipnet_query::{Executor, Question, TrendOrder, Trends};
 
+use super::pair::{Pair, note_difference};
 use super::{Outcome, summarise};
 use crate::args::values::LEAST_MEMORY;
 use crate::args::{DEFAULT_MEMORY, PlanArgs, StyleArgs};
@@ -48,33 +48,15 @@ pub(super) struct Trend {
 impl Trend {
     pub(super) fn run(self) -> Result<Outcome> {
         let style = self.style.style()?;
-        for input in [&self.before, &self.after].map(|path| Input::new(path)) {
-            input.size()?;
-        }
-        if self.before == self.after && Input::new(&self.before) == Input::Stdin {
-            bail!("only one side of a trend can be standard input");
-        }
-        if self.plan.window.is_partial() || self.plan.keys.is_grouped() {
-            bail!("trend compares two whole inputs, so it takes neither --window, --last nor --by");
-        }
-        let inputs = [&self.before, &self.after].map(|path| Input::new(path));
-        let are_both_saved = inputs.iter().all(saved::is_saved);
-        let needs_flags = !are_both_saved || self.plan.keys.are_given();
-        let [before, after] = inputs;
-        let (before, after) = (
-            self.side(before, needs_flags)?,
-            self.side(after, needs_flags)?,
-        );
+        let pair = Pair::new("trend", [&self.before, &self.after], &self.plan)?;
+        let [before, after] = &pair.inputs;
+        let (before, after) = (self.side(&pair, before)?, self.side(&pair, after)?);
         let rank = match self.rank {
             Order::Volume => TrendOrder::Volume,
             Order::Delta => TrendOrder::Delta,
         };
         let trend = Trends::new(&before, &after, rank)?;
-        if let Some(difference) = before.plan().difference(after.plan()) {
-            notice(format_args!(
-                "the two were saved with other flags: {difference}"
-            ));
-        }
+        note_difference(before.plan(), after.plan());
         let printed = print_rows("trend", trend.columns(), &style, |sink| {
             trend.rows(self.limit, sink)
         });
@@ -83,8 +65,7 @@ impl Trend {
         printed.map(|()| Outcome::Done)
     }
 
-    /// With `needs_flags`, a saved side must have been asked what this command's flags ask.
-    fn side(&self, input: Input, needs_flags: bool) -> Result<Executor> {
+    fn side(&self, pair: &Pair, input: &Input) -> Result<Executor> {
         // Without --memory, a saved side keeps half of the budget that it was saved with.
         let half = |saved: usize| {
             let memory = self.plan.summary.memory;
@@ -95,18 +76,9 @@ impl Trend {
             .job(Question::Top, vec![input.clone()], |options| {
                 _ = options.memory(half(0))
             })?;
-        if saved::is_saved(&input) {
-            let result = saved::load_within(&input, self.plan.summary.secret()?, half)?;
-            let is_top = result.plan().question() == Some(&Question::Top);
-            if let Some(difference) = job.plans()[0].difference(result.plan())
-                && needs_flags
-                && is_top
-            {
-                bail!(
-                    "{input} was not saved with this command's flags: {difference}. Give those that \
-                     it was saved with, or save both sides and give none"
-                );
-            }
+        if saved::is_saved(input) {
+            let result = saved::load_within(input, self.plan.summary.secret()?, half)?;
+            pair.check_saved(input, result.plan(), &job.plans()[0])?;
             return Ok(result);
         }
         summarise(&job, &self.plan, None)

@@ -30,6 +30,8 @@ pub(super) fn with_flags(message: &str) -> String {
         Setting::Sketch => "--save",
         Setting::Signed => "--signed",
         Setting::Rate => "--rate",
+        Setting::Bins => "--bins",
+        Setting::HashesOnly => "--hashes-only",
         Setting::Capacity => "--capacity",
         Setting::Bounds => "--bounds",
         Setting::Sample => "`sample -n`",

@@ -8,6 +8,7 @@ mod commands;
 mod failures;
 mod forms;
 mod harness;
+mod hist;
 #[cfg(target_os = "linux")]
 mod limits;
 #[cfg(unix)]
@@ -17,6 +18,7 @@ mod log_format;
 mod manual;
 mod misread;
 mod outputs;
+mod overlap;
 mod public_data;
 mod query;
 #[cfg(unix)]

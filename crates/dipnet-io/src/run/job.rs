@@ -149,10 +149,10 @@ impl Job {
         options.words(key.words);
         if !key.words {
             options.key(key.fields);
-        } else if matches!(question, Question::Quantile { .. }) {
+        } else if matches!(question, Question::Quantile { .. } | Question::Hist { .. }) {
             fail!(
                 Options,
-                "`quantile` does not take --words, which would split numbers at their points"
+                "a question about numbers does not take --words, which would split them at their points"
             );
         } else {
             stream.read.words = Some(key.fields);

@@ -211,6 +211,11 @@ impl Sketched {
 }
 
 impl Distinct {
+    /// Every key, unless they have been given up for a sketch.
+    pub(crate) fn exact_keys(&self) -> Option<impl Iterator<Item = &[u8]>> {
+        (!matches!(self.keys, Keys::Sketch(_))).then(|| self.keys.iter())
+    }
+
     fn shrink(&mut self, bytes: usize, context: Context) {
         // For a moment both forms exist, and the new one must fit in what the budget keeps spare.
         let registers = bytes

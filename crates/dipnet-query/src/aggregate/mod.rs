@@ -4,6 +4,7 @@
 //! table of its SQL functions. The two lists below name each once.
 
 mod accumulator;
+mod bins;
 mod count;
 mod distinct;
 mod entropy;
@@ -11,6 +12,7 @@ mod evidence;
 mod extreme;
 mod frequencies;
 mod function;
+mod hashes;
 mod membership;
 mod net_weight;
 mod quantiles;
@@ -22,6 +24,7 @@ mod top;
 mod variance;
 
 pub(crate) use accumulator::{Accumulator, CACHED_BYTES, Context, Prefetch, usable};
+pub(crate) use bins::{BIN_COUNTS, BinEdges, Binning, Bins};
 pub(crate) use count::Count;
 pub(crate) use distinct::Distinct;
 pub(crate) use evidence::{Dropped, Evidence, count_measure, mass_of};
@@ -29,6 +32,7 @@ pub(crate) use extreme::{Max, Min};
 pub use frequencies::Sketch;
 pub(crate) use frequencies::{AskedKeys, Frequencies, sketch_width};
 pub(crate) use function::{AggregateFunction, Operand};
+pub(crate) use hashes::{Hashes, unbounded_sketch, widened};
 pub(crate) use membership::{FilterSize, Membership, percent};
 pub(crate) use net_weight::NetWeight;
 pub(crate) use quantiles::Quantiles;
@@ -40,9 +44,11 @@ pub(crate) use top::Top;
 pub(crate) use variance::Variance;
 
 states::accumulators!(
+    Bins,
     Count,
     Distinct,
     Frequencies,
+    Hashes,
     Max,
     Membership,
     Min,

@@ -29,9 +29,9 @@ pub(crate) use number::{Decimal, Ratio, Repr, Rounding, Unreadable, add_up};
 pub use number::{DecimalMark, Number};
 pub use setting::Setting;
 pub(crate) use setting::{
-    ASKED_KEYS, BOUNDS, BY, CAPACITY, CLOCK, DECIMALS, FILTER, IGNORE_CASE, KEY, LAST, LATENESS,
-    LIMIT, MEMORY, PERCENTS, RATE, SAMPLE, SAMPLE_RATE, SIGNED, SKETCH, STRICT, WEIGHT, WINDOW,
-    WORDS,
+    ASKED_KEYS, BINS, BOUNDS, BY, CAPACITY, CLOCK, DECIMALS, FILTER, HASHES_ONLY, IGNORE_CASE, KEY,
+    LAST, LATENESS, LIMIT, MEMORY, PERCENTS, RATE, SAMPLE, SAMPLE_RATE, SIGNED, SKETCH, STRICT,
+    WEIGHT, WINDOW, WORDS,
 };
 pub(crate) use setting::{EXACT, FILL, INVERT, LATENESS_END};
 pub(crate) use setting::{TIME_FORMAT, YEAR, ZONE};

@@ -55,6 +55,8 @@ settings! {
     SKETCH = Sketch: "`sketch`",
     SIGNED = Signed: "`Sketch::CountSketch`",
     RATE = Rate: "`rate`",
+    BINS = Bins: "`bins`",
+    HASHES_ONLY = HashesOnly: "`Options::hashes_only`",
     CAPACITY = Capacity: "`capacity`",
     BOUNDS = Bounds: "`Measure`",
     SAMPLE = Sample: "`Question::Sample`",

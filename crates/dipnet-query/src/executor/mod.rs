@@ -1,6 +1,8 @@
 //! Runs a plan.
 
 mod merge;
+mod overlap;
+mod pair;
 mod plumbing;
 mod trend;
 
@@ -21,6 +23,7 @@ use crate::plan::{Plan, Question};
 use crate::question::check_fill;
 use crate::report::{Ask, Reported, Reporter, View};
 
+pub use overlap::{KeySet, Overlaps};
 pub use plumbing::Plumbing;
 pub use trend::{TrendOrder, Trends};
 

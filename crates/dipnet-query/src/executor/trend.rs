@@ -2,13 +2,12 @@
 
 use dipnet::counters::trend_score;
 
+use super::pair::{cannot_compare, check_same_keys, notices_of_both};
 use crate::aggregate::{Top, count_measure};
 use crate::base::{
-    BY, Column, DECIMALS, Error, ErrorKind, IGNORE_CASE, LAST, Measure, Notice, NoticeKind, Number,
-    Result, Role, Sink, Value, WEIGHT, WINDOW, WORDS, rank,
+    BY, Column, LAST, Measure, Notice, Number, Result, Role, Sink, Value, WINDOW, rank,
 };
 use crate::executor::Executor;
-use crate::plan::Plan;
 use crate::report::parts;
 
 /// How [`Trends`] measure a key's move, as their example shows.
@@ -56,38 +55,19 @@ struct Move<'a> {
 impl<'a> Trends<'a> {
     /// Compares two results, which must have no groups and no windows, and keys of one form.
     pub fn new(before: &'a Executor, after: &'a Executor, order: TrendOrder) -> Result<Self> {
-        let mismatch = |why: &str| {
-            Error::new(
-                ErrorKind::Mismatch,
-                format!("cannot compare the results: {why}"),
-            )
-        };
         let top = |run: &'a Executor| {
             let top = run
                 .state
                 .lone::<Top>(run.plan())
                 .filter(|_| run.plan().question().is_some());
             top.ok_or_else(|| {
-                mismatch(&format!(
+                cannot_compare(&format!(
                     "`trend` takes those of `top`, without {BY}, {WINDOW} or {LAST}"
                 ))
             })
         };
         let tops = [top(before)?, top(after)?];
-        let form = |plan: &Plan| {
-            (
-                plan.steps().key_layout(),
-                plan.options().ignore_case,
-                plan.options().weight.is_some(),
-                plan.decimals(),
-            )
-        };
-        if form(before.plan()) != form(after.plan()) || before.plan().differs_in_words(after.plan())
-        {
-            return Err(mismatch(&format!(
-                "they differ in their number of key fields, {IGNORE_CASE}, {WORDS}, {WEIGHT} or {DECIMALS}"
-            )));
-        }
+        check_same_keys(before.plan(), after.plan())?;
         let counts = [
             ("before", Role::Before),
             ("after", Role::After),
@@ -182,27 +162,6 @@ impl<'a> Trends<'a> {
 
     /// The notices of both results. Those about one input's records say which.
     pub fn notices(&self) -> Vec<Notice> {
-        let mut notices: Vec<Notice> = Vec::new();
-        for (side, run) in ["before", "after"].into_iter().zip(self.runs) {
-            for notice in run.notices() {
-                let (kind, earlier) = (
-                    notice.kind(),
-                    notices
-                        .iter()
-                        .position(|known| known.kind() == notice.kind()),
-                );
-                match (kind, earlier) {
-                    (NoticeKind::NoKeyStandsOut | NoticeKind::UncertainLeader, _)
-                    | (NoticeKind::Approximate, Some(_)) => {}
-                    (NoticeKind::Approximate, None) => notices.push(notice),
-                    (_, None) => notices.push(Notice::new(kind, format!("{side}: {notice}"))),
-                    (_, Some(index)) => {
-                        notices[index] =
-                            Notice::new(kind, format!("{}; {side}: {notice}", notices[index]))
-                    }
-                }
-            }
-        }
-        notices
+        notices_of_both(["before", "after"], self.runs.map(Executor::notices))
     }
 }

@@ -10,8 +10,8 @@ use std::time::Duration;
 
 use crate::aggregate::{AskedKeys, Context, Kind};
 use crate::base::{
-    ASKED_KEYS, CAPACITY, Clock, Column, Error, IGNORE_CASE, MEMORY, RATE, Result, SECOND, SIGNED,
-    WORDS,
+    ASKED_KEYS, CAPACITY, Clock, Column, Error, HASHES_ONLY, IGNORE_CASE, MEMORY, RATE, Result,
+    SECOND, SIGNED, WORDS,
 };
 
 pub use calendar::Period;
@@ -215,6 +215,10 @@ impl Plan {
                 &format!("use of {IGNORE_CASE}"),
             ),
             (self.differs_in_words(other), &format!("use of {WORDS}")),
+            (
+                our_options.hashes_only != their_options.hashes_only,
+                &format!("use of {HASHES_ONLY}"),
+            ),
             (ours.filter != theirs.filter, "condition"),
             (ours.extent != theirs.extent, "window"),
             (ours.clock != theirs.clock, "source of time"),
@@ -229,6 +233,7 @@ impl Plan {
                 match self.question() {
                     None => "selection",
                     Some(Question::Bloom { .. }) => &bloom,
+                    Some(Question::Hist { .. }) => "bins or their scale",
                     Some(_) => "parameters",
                 },
             ),

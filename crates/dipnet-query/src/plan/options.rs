@@ -68,6 +68,15 @@ pub enum Question {
     },
     /// Passes on the first record of each key.
     Uniq,
+    /// How many values of the key, read as a number, lie in each bin [from, to). The edges are
+    /// round, and are the same for all groups of a window.
+    Hist {
+        /// The most bins to show, from 2 to 1,000.
+        bins: usize,
+        /// Puts the edges at 1, 2, 5, 10 and so on, or further apart. Zeros then have one bin, and
+        /// negative values another.
+        log: bool,
+    },
 }
 
 impl Question {
@@ -91,6 +100,7 @@ impl Question {
             Self::Bloom { .. } => "bloom",
             Self::Filter { .. } => "filter",
             Self::Uniq => "uniq",
+            Self::Hist { .. } => "hist",
         }
     }
 }
@@ -129,6 +139,7 @@ pub struct Options {
     pub(crate) seed: Seed,
     pub(crate) strict: bool,
     pub(crate) limit: Option<usize>,
+    pub(crate) hashes_only: bool,
     /// Whether the reader makes a record of each word, if it has said.
     pub(crate) words: Option<bool>,
 }
@@ -164,6 +175,7 @@ impl Options {
             seed: Seed::DEFAULT,
             strict: false,
             limit: None,
+            hashes_only: false,
             words: None,
         }
     }
@@ -288,6 +300,14 @@ impl Options {
     /// `--seed`: chooses the hash functions and the random draws.
     pub fn seed(&mut self, seed: Seed) -> &mut Self {
         self.seed = seed;
+        self
+    }
+
+    /// `--hashes-only`: [`Question::Distinct`] keeps hashes in place of keys, and its result suits
+    /// [`Overlaps`](crate::Overlaps) however many keys there are. Whoever knows the seed can test a
+    /// guess against the hashes.
+    pub fn hashes_only(&mut self, hashes_only: bool) -> &mut Self {
+        self.hashes_only = hashes_only;
         self
     }
 

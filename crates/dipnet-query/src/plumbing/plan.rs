@@ -84,7 +84,19 @@ impl PlanPlumbing for Plan {
     }
 
     fn difference(&self, other: &Self) -> Option<String> {
-        self.conflict_besides_seed(other)
+        // Keys and their hashes answer the same question.
+        let alike = (self.question().cloned())
+            .filter(|_| self.options().hashes_only != other.options().hashes_only)
+            .and_then(|it| {
+                Plan::new(
+                    it,
+                    self.options()
+                        .clone()
+                        .hashes_only(other.options().hashes_only),
+                )
+                .ok()
+            });
+        alike.as_ref().unwrap_or(self).conflict_besides_seed(other)
     }
 
     fn orders_as_text(&self, name: &str) -> bool {

@@ -2,10 +2,13 @@
 
 use std::time::Duration;
 
-use crate::aggregate::{AskedKeys, FilterSize, Kind, SampleSize, Sketch, sketch_width};
+use crate::aggregate::{
+    AskedKeys, BIN_COUNTS, Binning, FilterSize, Kind, SampleSize, Sketch, sketch_width,
+};
 use crate::base::{
-    ASKED_KEYS, BY, CLOCK, Column, DECIMALS, Error, FILTER, Field, KEY, KeyLayout, LAST,
-    MOST_FIELDS, Number, RATE, Result, Role, SIGNED, SKETCH, WEIGHT, WINDOW, intern,
+    ASKED_KEYS, BINS, BY, CLOCK, Column, DECIMALS, Error, FILTER, Field, HASHES_ONLY, KEY,
+    KeyLayout, LAST, MOST_FIELDS, Number, RATE, Result, Role, SIGNED, SKETCH, WEIGHT, WINDOW,
+    intern,
 };
 use crate::base::{EXACT, FILL, INVERT};
 use crate::expr::{Expr, Variable};
@@ -74,6 +77,7 @@ fn compile(question: &Question, options: &Options) -> Result<Steps> {
     let aggregate = |kind| Work::Aggregate(vec![kind], None);
     let work = match question {
         Question::Top => aggregate(Kind::Top(())),
+        Question::Distinct if options.hashes_only => aggregate(Kind::Hashes(())),
         Question::Distinct => aggregate(Kind::Distinct(())),
         Question::Count => {
             operands = Operands {
@@ -90,6 +94,13 @@ fn compile(question: &Question, options: &Options) -> Result<Steps> {
         Question::Quantile { .. } => {
             operands.number = operands.key.pop();
             aggregate(Kind::Quantiles(()))
+        }
+        Question::Hist { bins, log } => {
+            operands.number = operands.key.pop();
+            aggregate(Kind::Bins(Binning {
+                bins: *bins,
+                is_log: *log,
+            }))
         }
         Question::Freq { keys, sketch } => {
             let mut keys: Vec<_> = keys
@@ -157,7 +168,9 @@ fn compile(question: &Question, options: &Options) -> Result<Steps> {
 }
 
 fn check_options(question: &Question, options: &Options) -> Result<()> {
-    use Question::{Bloom, Count, Distinct, Filter, Freq, Quantile, Sample, SampleRate, Top, Uniq};
+    use Question::{
+        Bloom, Count, Distinct, Filter, Freq, Hist, Quantile, Sample, SampleRate, Top, Uniq,
+    };
     let streams = matches!(
         question,
         SampleRate { .. } | Bloom { .. } | Filter { .. } | Uniq
@@ -185,7 +198,15 @@ fn check_options(question: &Question, options: &Options) -> Result<()> {
         ),
         (
             "several fields".into(),
-            options.key.len() > 1 && matches!(question, Quantile { .. }),
+            options.key.len() > 1 && matches!(question, Quantile { .. } | Hist { .. }),
+        ),
+        (
+            HASHES_ONLY.to_string(),
+            options.hashes_only && *question != Distinct,
+        ),
+        (
+            format!("both {HASHES_ONLY} and {LAST}, which keeps a log of its keys"),
+            options.hashes_only && last,
         ),
         (
             format!("both {KEY} and {BY}"),
@@ -242,7 +263,13 @@ fn check_options(question: &Question, options: &Options) -> Result<()> {
         SampleRate { rate } if !(*rate > 0.0 && *rate <= 1.0) => Err(Error::plan(format!(
             "{RATE} is {rate}, but must be more than 0 and at most 1 (100%)"
         ))),
+        Hist { bins, .. } if !BIN_COUNTS.contains(bins) => Err(Error::plan(format!(
+            "{BINS} is {bins}, but must be from {} to {}",
+            BIN_COUNTS.start(),
+            BIN_COUNTS.end()
+        ))),
         Top
+        | Hist { .. }
         | Distinct
         | Count
         | Sample { .. }
@@ -256,9 +283,9 @@ fn check_options(question: &Question, options: &Options) -> Result<()> {
 /// Refuses to fill windows that there are not, or whose rows would show nothing.
 pub(crate) fn check_fill(question: Option<&Question>, steps: &Steps) -> Result<()> {
     match (question, &steps.extent) {
-        (Some(question @ (Question::Top | Question::Sample { .. })), _) => {
+        (Some(question @ (Question::Top | Question::Sample { .. } | Question::Hist { .. })), _) => {
             Err(Error::plan(format!(
-                "{} does not take {FILL}, since an empty window has no keys or records to show",
+                "{} does not take {FILL}, since an empty window has no keys, bins or records to show",
                 question.name()
             )))
         }
@@ -382,6 +409,10 @@ fn columns(question: &Question, options: &Options) -> Vec<Column> {
         }
         Question::Distinct => vec![value("distinct")],
         Question::Count => vec![value(total)],
+        Question::Hist { .. } => {
+            let edge = |name| Column::new(name, Role::Selected, false);
+            vec![edge("from"), edge("to"), value(total)]
+        }
         Question::Quantile { .. } => {
             vec![Column::new("percentile", Role::Key, false), value("value")]
         }

@@ -8,8 +8,8 @@ use smallvec::SmallVec;
 use super::Reporter;
 use super::answers::{Answers, Group};
 use crate::aggregate::{
-    Count, Distinct, Evidence, Frequencies, Kind, Listed, Membership, NetWeight, Quantiles, Sample,
-    Top,
+    BinEdges, Binning, Bins, Count, Distinct, Evidence, Frequencies, Hashes, Kind, Listed,
+    Membership, NetWeight, Quantiles, Sample, Top,
 };
 use crate::base::{KeyLayout, Measure, Number, Result, Time, Value, rank};
 use crate::exec::{Edge, Groups};
@@ -38,6 +38,10 @@ pub(super) fn report(
         [Kind::Distinct(())] => rows.totals(&Answers::<Distinct>::new(groups, edge, plan)?, |it| {
             it.measure(plan.context())
         }),
+        [Kind::Hashes(())] => rows.totals(&Answers::<Hashes>::new(groups, edge, plan)?, |it| {
+            it.measure()
+        }),
+        [Kind::Bins(binning)] => rows.histograms(&Answers::new(groups, edge, plan)?, *binning),
         [Kind::Top(())] if view.keys.is_empty() => rows.leaders(&Answers::new(groups, edge, plan)?),
         [Kind::Top(())] => rows.asked_keys(&Answers::<Top>::new(groups, edge, plan)?, |it, key| {
             it.frequency(key, plan.decimals())
@@ -206,6 +210,26 @@ impl RowWriter<'_, '_> {
                     Some(key),
                     answers.key(group),
                 )?;
+            }
+        }
+        Ok(())
+    }
+
+    fn histograms(&mut self, answers: &Answers<'_, Bins>, binning: Binning) -> Result<()> {
+        let evidence = || answers.groups().map(|group| answers.evidence(group));
+        let all = || evidence().flat_map(|it| it.edge.into_iter().chain([it.held]));
+        let Some(edges) = BinEdges::of(all, binning) else {
+            return Ok(());
+        };
+        let plan = self.reporter.plan;
+        for group in answers.in_key_order() {
+            for (edges, count) in answers.evidence(group).counts(&edges, plan.decimals()) {
+                let mut row = Vec::from_iter(self.start.map(Value::Time));
+                row.extend(edges.map(Value::Number));
+                row.push(Value::Measure(count));
+                row.extend(parts(plan.steps().group_layout(), answers.key(group)));
+                self.reporter.reported.has_inexact_rows |= !count.is_exact();
+                self.reporter.sink.row(&row)?;
             }
         }
         Ok(())

@@ -66,6 +66,11 @@ const TAGGED: &[Tagged] = &[
         write: |options, out| _ = options.exact.then(|| out.put(&true)),
         read: |options, input| input.get().map(|exact| options.exact = exact),
     },
+    Tagged {
+        tag: 6,
+        write: |options, out| _ = options.hashes_only.then(|| out.put(&true)),
+        read: |options, input| input.get().map(|is_set| options.hashes_only = is_set),
+    },
 ];
 
 fn write_tagged(options: &Options, out: &mut Encoder<'_>) {
@@ -220,11 +225,12 @@ impl Saved for Question {
             Self::Bloom { capacity, rate } => out.tag(7).put(capacity).put(rate),
             Self::Filter { invert } => out.tag(8).put(invert),
             Self::Uniq => out.tag(9),
+            Self::Hist { bins, log } => out.tag(10).put(bins).put(log),
         };
     }
 
     fn read(input: &mut Decoder<'_>) -> Loaded<Self> {
-        Ok(match input.tag("the question", 10)? {
+        Ok(match input.tag("the question", 11)? {
             0 => Self::Top,
             1 => Self::Distinct,
             2 => Self::Count,
@@ -255,7 +261,11 @@ impl Saved for Question {
             8 => Self::Filter {
                 invert: input.get()?,
             },
-            _ => Self::Uniq,
+            9 => Self::Uniq,
+            _ => Self::Hist {
+                bins: input.get()?,
+                log: input.get()?,
+            },
         })
     }
 }

@@ -198,6 +198,30 @@ pub(crate) fn other_plans(memory: usize) -> Vec<(&'static str, Plan)> {
                 &with(|o| o.lateness(seconds(1))),
             ),
         ),
+        (
+            "hist",
+            plan(
+                Question::Hist {
+                    bins: 10,
+                    log: false,
+                },
+                &with(|o| o.key(fields(&["level"])).by(fields(&["weight"]))),
+            ),
+        ),
+        (
+            "hist-log",
+            plan(
+                Question::Hist {
+                    bins: 20,
+                    log: true,
+                },
+                &with(|o| o.key(fields(&["level"]))),
+            ),
+        ),
+        (
+            "distinct-hashes",
+            plan(Question::Distinct, keyed.clone().hashes_only(true)),
+        ),
         ("top-last-log", plan(Question::Top, &recent)),
         (
             "sql-hopping",

@@ -233,7 +233,13 @@ fn a_checkpoint_opens_answers_and_resumes() {
 }
 
 /// The plans whose states are new in version 2.
-const SINCE_VERSION_2: [&str; 2] = ["sql-panes", "top-last-log"];
+const SINCE_VERSION_2: &[&str] = &[
+    "sql-panes",
+    "top-last-log",
+    "hist",
+    "hist-log",
+    "distinct-hashes",
+];
 
 /// An old file may have given up exactness at other moments than this build does, so what it goes
 /// on to answer is compared with its own copy in today's format.
