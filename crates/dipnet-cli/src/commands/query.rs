@@ -22,8 +22,8 @@ use crate::console::{self, Console};
 /// Standing queries in SQL, on one stream or several
 ///
 /// SELECT … [INTO name] FROM name [TIMESTAMP BY field] [WHERE …] [GROUP BY …] [HAVING …]
-/// [ORDER BY …] [LIMIT n]. GROUP BY may hold TumblingWindow(unit, size) or HoppingWindow(unit,
-/// size, hop). A window covers (start, end], and its rows are printed when it closes.
+/// [ORDER BY …] [LIMIT n]. GROUP BY may hold TumblingWindow(unit, size), HoppingWindow(unit,
+/// size, hop) or SessionWindow(unit, gap). A window's rows are printed when it closes.
 #[derive(Args, Debug)]
 #[command(before_help = "Examples:
   dipnet query 'SELECT $9, Count(*) FROM log GROUP BY $9' access.log

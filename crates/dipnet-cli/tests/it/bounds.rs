@@ -41,3 +41,8 @@ fn quantile_keeps_its_promises() {
 fn queries_keep_their_promises() {
     check_cases("query", 100, queries::check);
 }
+
+#[test]
+fn sessions_keep_their_promises() {
+    check_cases("sessions", 30, queries::check_sessions);
+}

@@ -1,4 +1,4 @@
-//! Periods of the calendar, empty windows, and files in any order.
+//! Periods of the calendar, empty windows, sessions, and files in any order.
 
 use std::fmt::Write;
 
@@ -253,4 +253,27 @@ fn rotated_files_may_come_newest_first() {
         "1735689790\n1735689850\n1735689610\n",
     )
     .prints(&minutes("0|1 / 3|1 / 4|1"));
+}
+
+#[test]
+fn sessions_resume_and_save_but_do_not_merge() {
+    // The record at minute 2 joins those at 0 and 4.
+    let visits = [(0, "a"), (1, "b"), (4, "a"), (2, "a"), (7, "b"), (7, "a")];
+    let visits = visits.map(|(minute, user)| format!("{} {user}\n", 1_735_689_600 + 60 * minute));
+    let sql = "SELECT System.WindowStart AS t, $2 AS u, Count(*) AS n INTO o FROM s TIMESTAMP BY $1
+               GROUP BY $2, SessionWindow(minute, 2)";
+    let rows = format!("t|u|n / {}", minutes("1|b|1 / 0|a|3 / 7|a|1 / 7|b|1"));
+    let folder = Folder::with("sql", sql);
+    let query = |flags: &str| folder.run(&format!("query --file sql --lateness 2m in {flags}"));
+    for count in 1..=visits.len() {
+        folder.write("in", visits[..count].concat());
+        query("--checkpoint state --into o=out").exits(0);
+    }
+    folder.holds("out", &rows);
+    query("--save all").prints(&rows).quietly();
+    folder.run("show all").prints(&rows).says("holds raw keys");
+    (folder.run("merge all all -o both")).fails("a session may span both inputs");
+    query("--fill").fails("--fill needs a TumblingWindow");
+    folder.write("hosts", "127.0.0.1:1\n");
+    query("--hosts hosts --process 0").fails("SessionWindow can't be used with --hosts");
 }

@@ -208,12 +208,17 @@ fn check_plan(plan: &Plan) -> Result<()> {
             "--rate can't be used with --hosts, since it keeps no summary to send; run it on each \
              host, where -f picks the same keys, or use -n"
         ),
-        Some(_) => fail!(
+        _ if plan.has_sessions() => fail!(
+            Options,
+            "SessionWindow can't be used with --hosts, since a session may have records on several \
+             hosts; run it on each host if that has all the records of its groups"
+        ),
+        _ if plan.keeps_answer() => fail!(
             Options,
             "--last with a number of records can't be used with --hosts, since the records of \
              different hosts have no common order; give it a time, such as 5m"
         ),
-        None => fail!(
+        _ => fail!(
             Options,
             "a query with no aggregate or GROUP BY can't be used with --hosts, since it keeps no \
              summary to send; run it on each host"

@@ -47,7 +47,7 @@ impl Settings {
                 Options,
                 "--every needs one query that prints its rows; for more, `show` a --checkpoint"
             );
-        } else if self.every.is_some() && first.question().is_none() && !first.merges() {
+        } else if self.every.is_some() && first.question().is_none() && !first.keeps_answer() {
             fail!(
                 Options,
                 "--every needs an aggregate: without one, each record is passed on as it comes"

@@ -182,6 +182,17 @@ pub(crate) trait AnyStates {
         heap: &mut usize,
     ) -> Result<()>;
 
+    /// Merges the accumulator of the first of two groups into that of the second.
+    fn merge_within(
+        &mut self,
+        groups: [usize; 2],
+        context: Context,
+        heap: &mut usize,
+    ) -> Result<()>;
+
+    /// What the group's accumulator owns.
+    fn heap_bytes(&self, group: usize) -> usize;
+
     /// [`Accumulator::merge_saved`], where the group may grow by `spare` bytes.
     fn merge_saved(
         &mut self,
@@ -345,6 +356,20 @@ impl<A: Listed> AnyStates for States<A> {
             let room = state.heap_bytes() + spare;
             state.merge_saved(input, room, offset, &self.parameters, context)
         })
+    }
+
+    fn merge_within(
+        &mut self,
+        groups: [usize; 2],
+        context: Context,
+        heap: &mut usize,
+    ) -> Result<()> {
+        let [from, into] = self.groups.get_disjoint_mut(groups).expect("they differ");
+        resizing(into, heap, |into| into.merge(from, 0, context))
+    }
+
+    fn heap_bytes(&self, group: usize) -> usize {
+        self.groups[group].heap_bytes()
     }
 
     fn shrinkable_sizes(&self, least: usize, sizes: &mut Vec<usize>) {

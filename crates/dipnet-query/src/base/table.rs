@@ -25,7 +25,7 @@ const FIXED_BYTES: usize = 64;
 const BLOCK: usize = 32;
 
 /// Where an entry lies in the arena, in units of four bytes. `retain` moves entries.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Entry(u32);
 
 #[derive(Clone, Debug, Default)]

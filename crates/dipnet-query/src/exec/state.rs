@@ -6,7 +6,7 @@ use dipnet::prelude::*;
 
 use super::passthrough::{self, Seen};
 use super::store::check_slot;
-use super::window::{Last, Windows};
+use super::window::{Last, Sessions, Windows};
 use crate::aggregate::{Accumulators, Kind, Listed, Membership, Rows};
 use crate::base::{Decoder, Encoder, Error, KeyTable, LAST, Loaded, Notice, Result, Time};
 use crate::exec::{Edge, Gap, Groups, Records, Slot, Stage, Store};
@@ -55,6 +55,9 @@ pub(crate) trait Output {
     /// Takes the groups of the window that ends at `end`, or with no end those of the whole answer.
     fn window(&mut self, end: Option<i128>, groups: &Groups, edge: Option<Edge<'_>>) -> Result<()>;
 
+    /// Takes a session, with its start and its end.
+    fn session(&mut self, times: [i128; 2], group: GroupState<'_>) -> Result<()>;
+
     /// Is told of empty windows that were too many to report.
     fn unfilled(&mut self, gap: Gap);
 
@@ -67,6 +70,7 @@ pub(crate) enum State {
     /// In [`Slot::WHOLE`].
     Whole(Store),
     Windows(Box<Windows>),
+    Sessions(Box<Sessions>),
     Last(Box<Last>),
     Alerts,
     Rate(KeyTable<1>),
@@ -79,7 +83,7 @@ fn ticks(extent: &Extent) -> i128 {
     match extent {
         Extent::LastRecords(count) => (*count).into(),
         Extent::LastTime(length) => *length,
-        Extent::Whole | Extent::Windows(_) => unreachable!("the extent is a sliding window"),
+        _ => unreachable!("the extent is a sliding window"),
     }
 }
 
@@ -99,6 +103,7 @@ impl State {
                 Self::Whole(store)
             }
             (_, Extent::Windows(_)) => Self::Windows(Box::new(Windows::new(plan))),
+            (_, Extent::Sessions(rule)) => Self::Sessions(Box::new(Sessions::new(*rule, plan))),
             (_, last) => Self::Last(Box::new(Last::new(ticks(last)))),
         })
     }
@@ -114,6 +119,7 @@ impl State {
         match (self, &plan.steps().work) {
             (Self::Whole(store), _) => store.add_rows(Slot::WHOLE, rows, 0..rows.len(), plan),
             (Self::Windows(windows), _) => windows.push(pushed, plan, output),
+            (Self::Sessions(sessions), _) => sessions.push(pushed, plan, output),
             (Self::Last(last), _) => last.push(pushed, plan),
             (Self::Alerts, _) => (0..rows.len()).try_for_each(pass),
             (Self::Rate(strata), Work::Pass(Passthrough::Rate(rate))) => {
@@ -137,6 +143,7 @@ impl State {
                 .get(Slot::WHOLE)
                 .map_or(Ok(()), |groups| output.window(None, groups, None))?,
             Self::Windows(windows) => return windows.report(plan, output).map(Some),
+            Self::Sessions(sessions) => sessions.report(plan, output)?,
             Self::Last(last) => return last.report(plan, output).map(Some),
             Self::Alerts | Self::Rate(_) | Self::Filter(_) | Self::Uniq(_) => {}
         }
@@ -148,13 +155,16 @@ impl State {
             Self::Whole(store) => Some(store),
             Self::Windows(windows) => Some(&windows.store),
             Self::Last(last) => last.store(),
-            Self::Alerts | Self::Rate(_) | Self::Filter(_) | Self::Uniq(_) => None,
+            Self::Sessions(_) | Self::Alerts | Self::Rate(_) | Self::Filter(_) | Self::Uniq(_) => {
+                None
+            }
         }
     }
 
     pub(crate) fn has_shrunk(&self) -> bool {
         self.store()
             .is_some_and(|store| store.has_shrunk || matches!(self, Self::Last(_)))
+            || matches!(self, Self::Sessions(sessions) if sessions.has_shrunk)
     }
 
     pub(crate) fn has_evicted(&self) -> bool {
@@ -190,6 +200,7 @@ impl State {
         match self {
             Self::Whole(store) => store.bytes(),
             Self::Windows(windows) => windows.bytes(),
+            Self::Sessions(sessions) => sessions.bytes(),
             Self::Last(last) => last.bytes(),
             Self::Alerts => 0,
             Self::Rate(strata) => strata.bytes(),
@@ -204,7 +215,11 @@ impl State {
             .store()
             .into_iter()
             .flat_map(Store::iter)
-            .flat_map(|(_, groups)| groups.aggregates());
+            .flat_map(|(_, groups)| groups.aggregates())
+            .chain(match self {
+                Self::Sessions(sessions) => sessions.aggregates(),
+                _ => &[],
+            });
         !steps.groups.is_empty()
             || matches!(steps.kinds(), [Kind::Frequencies(asked)] if !asked.keys.is_empty())
             || matches!(self, Self::Uniq(Seen::Keys(_)))
@@ -215,6 +230,7 @@ impl State {
     pub(crate) fn notices(&self, plan: &Plan) -> Vec<Notice> {
         match (self, self.lone::<Membership>(plan), plan.steps().kinds()) {
             (Self::Windows(windows), ..) => windows.notices().collect(),
+            (Self::Sessions(sessions), ..) => sessions.notices().collect(),
             (Self::Last(last), ..) => Vec::from_iter(last.notice(plan)),
             (Self::Uniq(seen), ..) => Vec::from_iter(seen.notice()),
             (_, Some(filter), [Kind::Membership(size)]) => Vec::from_iter(filter.notice(size.rate)),
@@ -228,7 +244,7 @@ impl State {
             Self::Whole(store) => store.set_budget(plan.memory()),
             Self::Windows(windows) => windows.adopt(plan),
             Self::Last(last) => last.adopt(plan),
-            Self::Alerts | Self::Rate(_) | Self::Filter(_) | Self::Uniq(_) => {}
+            Self::Sessions(_) | Self::Alerts | Self::Rate(_) | Self::Filter(_) | Self::Uniq(_) => {}
         }
     }
 
@@ -238,6 +254,9 @@ impl State {
             Self::Last(_) if plan.clock().is_none() => Some(format!(
                 "the last records of two inputs have no common order. Give {LAST} a time, such as 5m"
             )),
+            Self::Sessions(_) => Some(
+                "a session may span both inputs, and each has been cut without the other's records. Query the inputs together".into(),
+            ),
             Self::Whole(_) | Self::Windows(_) | Self::Last(_) | Self::Alerts => None,
             Self::Rate(_) | Self::Filter(_) | Self::Uniq(_) => {
                 Some("they passed their records on, and kept no answer".into())
@@ -291,6 +310,7 @@ impl State {
         match self {
             Self::Whole(store) => store.write(out),
             Self::Windows(windows) => windows.write(out, plan),
+            Self::Sessions(sessions) => sessions.write(out),
             Self::Last(last) => last.write(out),
             Self::Alerts => {}
             Self::Rate(strata) => _ = out.put(strata),
@@ -312,6 +332,9 @@ impl State {
             (Work::Pass(Passthrough::Uniq), _) => Self::Uniq(Seen::read(input)?),
             (_, Extent::Whole) => Self::Whole(Store::read_head(input, plan.memory())?),
             (_, Extent::Windows(_)) => Self::Windows(Box::new(Windows::read_head(input, plan)?)),
+            (_, Extent::Sessions(rule)) => {
+                Self::Sessions(Box::new(Sessions::read_head(*rule, input, plan)?))
+            }
             (_, last) => Self::Last(Box::new(Last::read_head(ticks(last), input, plan)?)),
         })
     }
@@ -326,6 +349,7 @@ impl State {
                 check::intact(is_complete, "the answer is missing")
             }
             Self::Windows(windows) => windows.read_body(input, plan),
+            Self::Sessions(sessions) => sessions.read_body(input, plan),
             Self::Last(last) => last.read_body(input, plan),
             Self::Alerts | Self::Rate(_) | Self::Filter(_) | Self::Uniq(_) => Ok(()),
         }

@@ -238,6 +238,9 @@ impl Executor {
             (State::Windows(windows), mut reporter) => {
                 windows.advance(now.0, reporter.plan, &mut reporter)
             }
+            (State::Sessions(sessions), mut reporter) => {
+                sessions.advance(now.0, reporter.plan, &mut reporter)
+            }
             (State::Last(last), reporter) if reporter.plan.clock().is_some() => {
                 last.advance(now.0);
                 Ok(())

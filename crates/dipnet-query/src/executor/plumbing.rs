@@ -90,6 +90,9 @@ impl Plumbing for Executor {
 
     fn keep_closed_windows(&mut self) {
         self.set_closing(Closing::ReportAndKeep);
+        if let State::Sessions(sessions) = &mut self.state {
+            sessions.keeps_closed = true;
+        }
     }
 
     fn hold_closed_windows(&mut self) {

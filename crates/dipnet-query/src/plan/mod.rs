@@ -19,7 +19,7 @@ pub use options::{Options, Question};
 pub(crate) use steps::{
     AggregateCall, Extent, Operands, Passthrough, Selection, SortKey, Steps, Weight, Work,
 };
-pub(crate) use windowing::{Edges, Pane, Windowing, check_length};
+pub(crate) use windowing::{Edges, Pane, SessionRule, Windowing, check_length};
 
 pub(crate) const LEAST_MEMORY: usize = 16 << 10;
 /// A table's slots address 16 GiB.
@@ -163,8 +163,8 @@ impl Plan {
         let steps = self.steps();
         let given = self.options().lateness;
         match (&steps.extent, &steps.clock) {
-            (Extent::Windows(_), Some(Clock::Arrival)) => Some(0),
-            (Extent::Windows(_), _) => match given {
+            (Extent::Windows(_) | Extent::Sessions(_), Some(Clock::Arrival)) => Some(0),
+            (Extent::Windows(_) | Extent::Sessions(_), _) => match given {
                 Some(Duration::MAX) => None,
                 Some(lateness) => Some(lateness.as_nanos() as i128),
                 None => steps.is_sql().then_some(SQL_LATENESS),

@@ -3,7 +3,7 @@
 use crate::aggregate::{AggregateFunction, Kind};
 use crate::base::{Clock, Column, Field, KeyLayout, Number};
 use crate::expr::Expr;
-use crate::plan::Windowing;
+use crate::plan::{SessionRule, Windowing};
 
 /// Filter, window, group, and then either aggregate or pass on.
 #[derive(Debug, PartialEq)]
@@ -37,6 +37,11 @@ impl Steps {
         )
     }
 
+    /// Whether the plan has state that makes rows, and so needs its share of the memory.
+    pub(crate) fn keeps_answer(&self) -> bool {
+        matches!(self.work, Work::Aggregate(..))
+    }
+
     pub(crate) fn group_layout(&self) -> KeyLayout {
         if self.is_sql() {
             KeyLayout::Parts(self.groups.len())
@@ -60,6 +65,7 @@ impl Steps {
 pub(crate) enum Extent {
     Whole,
     Windows(Windowing),
+    Sessions(SessionRule),
     LastRecords(u64),
     /// In nanoseconds.
     LastTime(i128),

@@ -41,6 +41,15 @@ pub(crate) struct Pane {
     walls: Range<i128>,
 }
 
+/// Which records of a group make one session. Both lengths have passed [`check_length`].
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct SessionRule {
+    /// The most time between one record and the next.
+    pub(crate) gap: i128,
+    /// The most time between the first record and the last.
+    pub(crate) longest: Option<i128>,
+}
+
 pub(crate) fn check_length(what: impl Display, nanos: i128) -> Result<i128> {
     if !(1..=3_652_425 * DAY).contains(&nanos) {
         return Err(Error::plan(format!(

@@ -10,8 +10,15 @@ pub trait PlanPlumbing: Sized {
     fn closes_windows(&self) -> bool;
 
     /// Whether executors that read parts of a stream merge into the answer for all of it. They
-    /// do not if records or alerts are passed on as they come, or the last so many are asked for.
+    /// do not if records or alerts are passed on as they come, or if sessions or the last so many
+    /// records are asked for.
     fn merges(&self) -> bool;
+
+    /// Whether there is an answer so far, which there is not if records are passed on as they come.
+    fn keeps_answer(&self) -> bool;
+
+    /// Whether its windows are sessions.
+    fn has_sessions(&self) -> bool;
 
     /// The one word for the plan's question, such as `top`. SQL has none.
     fn command(&self) -> Option<&'static str>;
@@ -43,8 +50,16 @@ impl PlanPlumbing for Plan {
     }
 
     fn merges(&self) -> bool {
-        let steps = self.steps();
-        matches!(steps.work, Work::Aggregate(..)) && !matches!(steps.extent, Extent::LastRecords(_))
+        let extent = &self.steps().extent;
+        self.keeps_answer() && !matches!(extent, Extent::LastRecords(_) | Extent::Sessions(_))
+    }
+
+    fn keeps_answer(&self) -> bool {
+        self.steps().keeps_answer()
+    }
+
+    fn has_sessions(&self) -> bool {
+        matches!(self.steps().extent, Extent::Sessions(_))
     }
 
     fn command(&self) -> Option<&'static str> {

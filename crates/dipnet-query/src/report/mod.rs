@@ -9,7 +9,7 @@ mod view;
 use bumpalo::Bump;
 
 use crate::base::{Result, Sink, Syntax};
-use crate::exec::{Edge, Gap, Groups, Output, Pushed};
+use crate::exec::{Edge, Gap, GroupState, Groups, Output, Pushed};
 use crate::plan::{Passthrough, Plan, Work};
 
 pub(crate) use question::parts;
@@ -34,6 +34,13 @@ impl Output for Reporter<'_> {
             }
             _ => question::report(self, end, groups, edge),
         }
+    }
+
+    fn session(&mut self, times: [i128; 2], group: GroupState<'_>) -> Result<()> {
+        let Work::Aggregate(_, Some(selection)) = &self.plan.steps().work else {
+            unreachable!("only SQL has sessions")
+        };
+        selection::report_one(self, selection, times, group)
     }
 
     fn unfilled(&mut self, gap: Gap) {

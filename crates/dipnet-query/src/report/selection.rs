@@ -264,6 +264,21 @@ pub(super) fn report(
         .try_for_each(|group| write_row(reporter, &window.enter(members.get(group), scratch)))
 }
 
+/// Reports a window that has one group.
+pub(super) fn report_one(
+    reporter: &mut Reporter<'_>,
+    selection: &Selection,
+    times: [i128; 2],
+    group: GroupState<'_>,
+) -> Result<()> {
+    let scratch = &mut Bump::new();
+    let scope = Window::new(reporter, selection, Some(times)).enter(group, scratch);
+    match scope.having() {
+        (true, _) => write_row(reporter, &scope),
+        (false, _) => Ok(()),
+    }
+}
+
 fn write_row(reporter: &mut Reporter<'_>, scope: &GroupScope<'_>) -> Result<()> {
     let mut row = SmallVec::<[Value<'_>; 8]>::new();
     for item in &scope.window.selection.items {

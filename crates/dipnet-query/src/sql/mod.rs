@@ -18,7 +18,7 @@ use sqlparser::tokenizer::Location;
 use crate::base::{BY, Error, FILTER, Field, KEY, LAST, LIMIT, MEMORY, Result, WEIGHT, WINDOW};
 use crate::base::{EXACT, FILL, INVERT};
 use crate::expr::Expr;
-use crate::plan::{Extent, LEAST_MEMORY, Options, Plan, Source, Steps, Work, check_memory};
+use crate::plan::{Extent, LEAST_MEMORY, Options, Plan, Source, Steps, check_memory};
 use bind::{Binder, Level};
 use parse::ClauseParser;
 
@@ -54,7 +54,7 @@ pub(crate) fn plans(text: &str, options: &Options, origin: Origin) -> Result<Vec
     let statements = compile(text, options, origin)?;
     let stateful = statements
         .iter()
-        .filter(|statement| matches!(statement.steps.work, Work::Aggregate(..)));
+        .filter(|statement| statement.steps.keeps_answer());
     let sharing = stateful.count().max(1);
     let mut options = options.clone();
     options.memory /= sharing;

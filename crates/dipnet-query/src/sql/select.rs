@@ -40,12 +40,7 @@ pub(super) fn compile(select: &Select, options: &Options) -> Result<Steps> {
 
     let (work, items_use_time) = match alert_items(&mut binder, select) {
         Some(items) => {
-            if let Some(parsed) = select
-                .order
-                .first()
-                .map(|(parsed, _)| parsed)
-                .or(select.limit.as_ref())
-            {
+            if let Some(parsed) = order_or_limit(select) {
                 let why = "ORDER BY and LIMIT need GROUP BY or an aggregate: without them each record is passed on at once";
                 return Err(refuse(parsed.start, why));
             }
@@ -127,11 +122,11 @@ fn position(parsed: &Parsed, items: &[Item]) -> Result<Option<usize>> {
 fn bind_groups(binder: &mut Binder<'_>, select: &Select, options: &Options) -> Result<Extent> {
     let mut extent = Extent::Whole;
     for parsed in &select.groups {
-        if let Some(windowing) = binder.window(&parsed.expr, options.zone.as_deref())? {
+        if let Some(windows) = binder.window(&parsed.expr, options.zone.as_deref())? {
             if extent != Extent::Whole {
                 return Err(refuse(parsed.start, "a query has at most one window"));
             }
-            extent = Extent::Windows(windowing);
+            extent = windows;
             continue;
         }
         let aliased = select
@@ -176,6 +171,12 @@ fn alert_items(binder: &mut Binder<'_>, select: &Select) -> Option<Result<Vec<Ex
     )
 }
 
+/// The first expression of ORDER BY and LIMIT.
+fn order_or_limit(select: &Select) -> Option<&Parsed> {
+    let first_key = select.order.first().map(|(parsed, _)| parsed);
+    first_key.or(select.limit.as_ref())
+}
+
 fn selection<'a>(
     binder: &mut Binder<'a>,
     select: &'a Select,
@@ -186,6 +187,10 @@ fn selection<'a>(
             select.start,
             "SELECT * cannot be grouped: name the groups and aggregates to show",
         ));
+    }
+    if let (Extent::Sessions(_), Some(parsed)) = (extent, order_or_limit(select)) {
+        let why = "ORDER BY and LIMIT apply inside each window, and a session is a window of one row: pick sessions with HAVING";
+        return Err(refuse(parsed.start, why));
     }
     let timed = |expr: Expr, parsed: &Parsed| {
         if *extent == Extent::Whole && expr.uses_timestamp() {

@@ -6,7 +6,7 @@ use super::bind::{Binder, Level};
 use super::calls::{Call, literal, usage};
 use crate::base::{DAY, HOUR, Number, Result, SECOND};
 use crate::expr::{Expr, Variable};
-use crate::plan::{Edges, Windowing, check_length};
+use crate::plan::{Edges, Extent, SessionRule, Windowing, check_length};
 
 /// `count` of a unit, in nanoseconds.
 fn duration(unit: &ast::Expr, count: &ast::Expr) -> Option<i128> {
@@ -36,6 +36,17 @@ fn nested_duration(expr: &ast::Expr) -> Option<i128> {
     }
 }
 
+/// The lengths that a window is given: as a unit and counts of it, or each with its own unit.
+fn lengths(call: &Call<'_>) -> Option<Vec<i128>> {
+    let arguments: Vec<_> = call.arguments.iter().copied().collect::<Option<_>>()?;
+    match &arguments[..] {
+        [unit @ ast::Expr::Identifier(_), counts @ ..] => {
+            counts.iter().map(|count| duration(unit, count)).collect()
+        }
+        nested => nested.iter().map(|it| nested_duration(it)).collect(),
+    }
+}
+
 impl Binder<'_> {
     pub(super) fn window_start(&self, expr: &ast::Expr, level: Level) -> Result<Expr> {
         match level {
@@ -48,40 +59,35 @@ impl Binder<'_> {
     }
 
     /// The windows that `expr` asks for, if it is a window function.
-    pub(super) fn window(&self, expr: &ast::Expr, zone: Option<&str>) -> Result<Option<Windowing>> {
+    pub(super) fn window(&self, expr: &ast::Expr, zone: Option<&str>) -> Result<Option<Extent>> {
         let Some(call) = Call::of(expr) else {
             return Ok(None);
         };
-        let both = |length| (length, length);
-        let lengths = match (&*call.name, &call.arguments[..]) {
-            ("tumblingwindow" | "tumbling", [Some(unit), Some(size)]) => {
-                duration(unit, size).map(both)
+        let hopping = |size, hop| {
+            let (size, hop) = (check_length("a window", size)?, check_length("a hop", hop)?);
+            Windowing::new(size, hop, Edges::IncludeEnd, zone).map(Extent::Windows)
+        };
+        let sessions = |gap, longest: Option<i128>| {
+            Ok(Extent::Sessions(SessionRule {
+                gap: check_length("a gap", gap)?,
+                longest: longest
+                    .map(|it| check_length("the longest session", it))
+                    .transpose()?,
+            }))
+        };
+        let name = call.name.strip_suffix("window").unwrap_or(&call.name);
+        let extent = match (name, lengths(&call).as_deref()) {
+            ("tumbling", Some(&[size])) => hopping(size, size),
+            ("hopping", Some(&[size, hop])) => hopping(size, hop),
+            ("session", Some(&[gap])) => sessions(gap, None),
+            ("session", Some(&[gap, longest])) => sessions(gap, Some(longest)),
+            ("tumbling" | "hopping" | "session", _) => {
+                let units = "day, hour, minute, second, millisecond and microsecond";
+                let why = format!("{}. The units are {units}", usage(&call.name));
+                return Err(self.refuse(expr, why));
             }
-            ("tumblingwindow" | "tumbling", [Some(size)]) => nested_duration(size).map(both),
-            ("hoppingwindow" | "hopping", [Some(unit), Some(size), Some(hop)]) => {
-                duration(unit, size).zip(duration(unit, hop))
-            }
-            ("hoppingwindow" | "hopping", [Some(size), Some(hop)]) => {
-                nested_duration(size).zip(nested_duration(hop))
-            }
-            ("tumblingwindow" | "tumbling" | "hoppingwindow" | "hopping", _) => None,
             _ => return Ok(None),
         };
-        let (size, hop) = lengths.ok_or_else(|| {
-            let units = "day, hour, minute, second, millisecond and microsecond";
-            self.refuse(
-                expr,
-                format_args!("{}. The units are {units}", usage(&call.name)),
-            )
-        })?;
-        let build = || {
-            Windowing::new(
-                check_length("a window", size)?,
-                check_length("a hop", hop)?,
-                Edges::IncludeEnd,
-                zone,
-            )
-        };
-        build().map(Some).map_err(|why| self.refuse(expr, why))
+        extent.map(Some).map_err(|why| self.refuse(expr, why))
     }
 }

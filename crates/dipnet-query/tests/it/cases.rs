@@ -1,7 +1,7 @@
 //! Every question, over every extent, with and without groups, and a stream that overflows them.
 
 use dipnet_query::internal::OptionsPlumbing;
-use dipnet_query::{Ask, Clock, Executor, Field, Options, Plan, Question, Sketch};
+use dipnet_query::{Ask, Clock, Executor, Field, Options, Period, Plan, Question, Sketch};
 use dipnet_testkit::streams;
 
 use crate::harness::{Event, fields, keyed, keys, plan, query_with, seconds};
@@ -221,6 +221,34 @@ pub(crate) fn other_plans(memory: usize) -> Vec<(&'static str, Plan)> {
         (
             "distinct-hashes",
             plan(Question::Distinct, keyed.clone().hashes_only(true)),
+        ),
+        (
+            "sql-sessions",
+            query_with(
+                "SELECT System.WindowStart, System.Timestamp, weight, Count(*), Avg(level) FROM s \
+                 TIMESTAMP BY at GROUP BY weight, SessionWindow(millisecond, 300, 900)",
+                &with(|o| o.lateness(seconds(1) / 2)),
+            ),
+        ),
+        (
+            "count-filled",
+            plan(
+                Question::Count,
+                &with(|o| {
+                    o.by(fields(&["weight"]))
+                        .filter("size > 900000")
+                        .window(seconds(1))
+                        .fill(true)
+                        .lateness(seconds(1))
+                }),
+            ),
+        ),
+        (
+            "count-month",
+            plan(
+                Question::Count,
+                &with(|o| o.calendar_window(Period::Month).zone("-00:00:10")),
+            ),
         ),
         ("top-last-log", plan(Question::Top, &recent)),
         (

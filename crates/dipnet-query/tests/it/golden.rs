@@ -160,7 +160,8 @@ fn latest(name: &str, bytes: &[u8], answer: &str) -> (Vec<u8>, String) {
     found
 }
 
-const KEEPS_NO_ANSWER: [&str; 6] = [
+const KEEPS_NO_ANSWER: [&str; 7] = [
+    "sql-sessions",
     "count-last",
     "sample-weighted",
     "sample-rate",
@@ -239,6 +240,9 @@ const SINCE_VERSION_2: &[&str] = &[
     "hist",
     "hist-log",
     "distinct-hashes",
+    "count-month",
+    "sql-sessions",
+    "count-filled",
 ];
 
 /// An old file may have given up exactness at other moments than this build does, so what it goes

@@ -17,5 +17,6 @@ mod naive;
 mod questions;
 mod refusals;
 mod saving;
+mod sessions;
 mod sql;
 mod time;

@@ -81,6 +81,18 @@ fn unsupported_sql_is_refused_at_its_position() {
             "not supported",
         ),
         (
+            "SELECT Count(*) FROM s GROUP BY §SessionWindow(minute)",
+            "with a gap",
+        ),
+        (
+            "SELECT Count(*) FROM s GROUP BY §Session(s, 1, 0)",
+            "longer than zero",
+        ),
+        (
+            "SELECT Count(*) FROM s GROUP BY Session(s, 1) LIMIT §3",
+            "a window of one row",
+        ),
+        (
             "SELECT Count(*) FROM s GROUP BY §TumblingWindow(month, 1)",
             "The units are",
         ),

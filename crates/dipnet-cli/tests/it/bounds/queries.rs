@@ -112,6 +112,27 @@ pub(super) fn check(case: &mut Case) {
         is_grouped: !case.one_in(4),
         has_condition: case.one_in(6),
     };
+    let open_windows = if has_windows {
+        (size + 50) / hop + 2
+    } else {
+        1
+    };
+    check_scope(case, scope, open_windows as usize);
+}
+
+pub(super) fn check_sessions(case: &mut Case) {
+    let gap = case.pick(&[3, 20, 100]);
+    let scope = Scope {
+        span: Span::Sessions { gap },
+        lateness: Some(50),
+        is_grouped: !case.one_in(4),
+        has_condition: case.one_in(6),
+    };
+    check_scope(case, scope, 50 / gap as usize + 2);
+}
+
+/// One group has at most `open_windows` at a time.
+fn check_scope(case: &mut Case, scope: Scope, open_windows: usize) {
     let (pattern, group_count) = streams::any_choice(case, &[2, 5, 12]);
     let keys = streams::any_keys(case);
     let records = streams::draw(case, (pattern, group_count), keys);
@@ -128,15 +149,10 @@ pub(super) fn check(case: &mut Case) {
     };
 
     // A query never drops a group, so even the least memory has room for all of them.
-    let open_windows = if has_windows {
-        (size + 50) / hop + 2
-    } else {
-        1
-    };
-    let open_groups = open_windows as usize * if scope.is_grouped { group_count } else { 1 };
+    let open_groups = open_windows * if scope.is_grouped { group_count } else { 1 };
     let memory = (12 + 2 * open_groups).max(16) * case.pick(&[1, 1, 1, 3, 1_000]);
     case.folder.write("all.csv", csv(&records));
-    let is_shown = !has_windows && case.one_in(2);
+    let is_shown = !scope.has_windows() && case.one_in(2);
     let mut answer = case.run(&format!(
         "query '{}' --lateness {}s --memory {memory}K --bounds {} all.csv",
         query.text(),
@@ -155,12 +171,16 @@ pub(super) fn check(case: &mut Case) {
 impl Query {
     fn text(&self) -> String {
         let (mut columns, mut keys) = (Vec::new(), Vec::new());
-        if let Span::Hopping { size, hop } = self.scope.span {
+        keys.extend(match self.scope.span {
+            Span::Hopping { size, hop } if size == hop => {
+                Some(format!("TumblingWindow(second, {size})"))
+            }
+            Span::Hopping { size, hop } => Some(format!("HoppingWindow(second, {size}, {hop})")),
+            Span::Sessions { gap } => Some(format!("SessionWindow(second, {gap})")),
+            _ => None,
+        });
+        if self.scope.has_windows() {
             columns.push("System.Timestamp AS closed".to_owned());
-            keys.push(match size == hop {
-                true => format!("TumblingWindow(second, {size})"),
-                false => format!("HoppingWindow(second, {size}, {hop})"),
-            });
         }
         if self.scope.is_grouped {
             columns.push("g".into());

@@ -189,7 +189,7 @@ impl Question {
         line.extend(self.limit.map(|limit| format!(" -n {limit}")));
         line.extend((self.scope.has_condition).then(|| format!(" --where '{CONDITION}'")));
         line.extend(match self.scope.span {
-            Span::Whole | Span::Hopping { .. } => None,
+            Span::Whole | Span::Hopping { .. } | Span::Sessions { .. } => None,
             Span::LastRecords(count) => Some(format!(" --last {count}")),
             Span::LastSeconds(seconds) => Some(format!(" --time t --last {seconds}s")),
             Span::Fixed { size } => Some(format!(" --time t --window {size}s")),

@@ -25,6 +25,10 @@ pub(super) enum Span {
         size: i64,
         hop: i64,
     },
+    /// Named by the end. No record may be late.
+    Sessions {
+        gap: i64,
+    },
 }
 
 #[derive(Clone, Copy)]
@@ -54,7 +58,10 @@ impl Scope {
             match self.span {
                 Span::LastRecords(count) if index + count < records.len() => {}
                 Span::LastSeconds(seconds) if time <= newest - seconds => {}
-                Span::Whole | Span::LastRecords(_) | Span::LastSeconds(_) => add(None),
+                Span::Whole
+                | Span::LastRecords(_)
+                | Span::LastSeconds(_)
+                | Span::Sessions { .. } => add(None),
                 Span::Fixed { size } => {
                     let start = time - time % size;
                     if is_open(start + size) {
@@ -64,6 +71,15 @@ impl Scope {
                 Span::Hopping { size, hop } => {
                     let ends = (time..time + size).filter(|&end| end % hop == 0 && is_open(end));
                     ends.for_each(|end| add(Some(end)));
+                }
+            }
+        }
+        if let Span::Sessions { gap } = self.span {
+            for ((_, group), mut records) in std::mem::take(&mut groups) {
+                records.sort_by_key(|record| record.time);
+                for session in records.chunk_by(|a, b| b.time - a.time <= gap) {
+                    let end = session[session.len() - 1].time + gap;
+                    groups.insert((Some(end), group), session.to_vec());
                 }
             }
         }
@@ -80,7 +96,10 @@ impl Scope {
     }
 
     pub(super) fn has_windows(&self) -> bool {
-        matches!(self.span, Span::Fixed { .. } | Span::Hopping { .. })
+        matches!(
+            self.span,
+            Span::Fixed { .. } | Span::Hopping { .. } | Span::Sessions { .. }
+        )
     }
 
     /// The index of the first record inside `--last`.
@@ -89,7 +108,7 @@ impl Scope {
         match self.span {
             Span::LastRecords(count) => Some(records.len().saturating_sub(count)),
             Span::LastSeconds(seconds) => records.iter().position(|it| it.time > newest - seconds),
-            Span::Whole | Span::Fixed { .. } | Span::Hopping { .. } => None,
+            Span::Whole | Span::Fixed { .. } | Span::Hopping { .. } | Span::Sessions { .. } => None,
         }
     }
 }

@@ -15,6 +15,7 @@ use crate::aggregate::{Rows, usable};
 use crate::base::{Decoder, Encoder, Key, Loaded, Result};
 use crate::exec::Groups;
 use crate::plan::Plan;
+pub(super) use pressure::{LAST_RESORT_BYTES, size_that_frees};
 
 /// What some groups are kept as.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

@@ -14,7 +14,7 @@ use crate::plan::{Extent, Plan};
 /// estimate to 5%.
 const LEAST_ACCUMULATOR_BYTES: usize = 768;
 /// Where no group may go, an accumulator is shrunk as far as this before the run stops.
-const LAST_RESORT_BYTES: usize = 432;
+pub(in crate::exec) const LAST_RESORT_BYTES: usize = 432;
 
 /// A group's place in the order of eviction, and what evicting it frees.
 #[derive(Clone, Copy)]
@@ -78,19 +78,7 @@ impl Store {
 
     fn shrink_enough(&mut self, sizes: &[usize], least: usize, plan: &Plan) -> bool {
         let wanted = self.used - (self.limit - self.limit / 4);
-        // A purge halves a table's keys, which leaves a little over half of its bytes.
-        let first = sizes
-            .iter()
-            .max()
-            .map(|largest| (largest / 8 * 5).max(least));
-        let halved = |bytes: &usize| (*bytes > least).then_some((bytes / 2).max(least));
-        let frees = |bytes: usize| {
-            sizes
-                .iter()
-                .map(|size| size.saturating_sub(bytes))
-                .sum::<usize>()
-        };
-        let enough = std::iter::successors(first, halved).find(|&bytes| frees(bytes) >= wanted);
+        let enough = size_that_frees(sizes, wanted, least);
         enough.inspect(|&bytes| self.shrink(bytes, plan)).is_some()
     }
 
@@ -175,6 +163,27 @@ impl Store {
             ),
         )
     }
+}
+
+/// A size, of at least `least`, to which accumulators of these `sizes` can shrink to free `wanted` bytes.
+pub(in crate::exec) fn size_that_frees(
+    sizes: &[usize],
+    wanted: usize,
+    least: usize,
+) -> Option<usize> {
+    // A purge halves a table's keys, which leaves a little over half of its bytes.
+    let first = sizes
+        .iter()
+        .max()
+        .map(|largest| (largest / 8 * 5).max(least));
+    let halved = |bytes: &usize| (*bytes > least).then_some((bytes / 2).max(least));
+    let frees = |bytes: usize| {
+        sizes
+            .iter()
+            .map(|size| size.saturating_sub(bytes))
+            .sum::<usize>()
+    };
+    std::iter::successors(first, halved).find(|&bytes| frees(bytes) >= wanted)
 }
 
 /// The least rank up to which the `candidates` take `excess` bytes, and how many more they take.

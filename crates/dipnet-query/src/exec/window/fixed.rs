@@ -128,13 +128,7 @@ impl Windows {
                 continue;
             };
             if let Some(lateness) = lateness.filter(|_| settled != Some(time)) {
-                let newest = if by_arrival {
-                    // A record that was stamped before the clock was last advanced arrives now.
-                    time = self.watermark.believe(time);
-                    Some(time)
-                } else {
-                    self.watermark.observe(time)
-                };
+                let newest = self.watermark.take(&mut time, by_arrival);
                 settled = self.watermark.is_settled().then_some(time);
                 match newest.map(|newest| newest - lateness) {
                     Some(frontier) if frontier > next_end => {

@@ -7,8 +7,10 @@ mod last;
 mod late;
 mod log;
 mod panes;
+mod session;
 mod watermark;
 
 pub(crate) use fill::Gap;
 pub(crate) use fixed::{Closing, Windows};
 pub(crate) use last::Last;
+pub(crate) use session::Sessions;

@@ -34,9 +34,19 @@ impl Watermark {
         }
     }
 
-    /// Takes the next record's time, and returns the newest that is believed.
+    /// Takes the next record's time, and returns the newest that is believed. A record that was
+    /// stamped on arrival, before the clock was last advanced, arrives now.
     #[inline]
-    pub(super) fn observe(&mut self, time: i128) -> Option<i128> {
+    pub(super) fn take(&mut self, time: &mut i128, by_arrival: bool) -> Option<i128> {
+        if !by_arrival {
+            return self.observe(*time);
+        }
+        *time = self.believe(*time);
+        Some(*time)
+    }
+
+    #[inline]
+    fn observe(&mut self, time: i128) -> Option<i128> {
         if let Some(suspect) = self.suspect.take() {
             if time >= suspect - self.horizon / 2 {
                 self.believe(suspect);
