@@ -66,6 +66,9 @@ pub(crate) struct InputArgs {
     /// Stop at a record that can't be read, instead of skipping it
     #[arg(long)]
     strict: bool,
+    /// Go on reading the files as they grow, and by name when they are rotated
+    #[arg(long)]
+    pub(crate) follow: bool,
     /// Threads that parse; the result does not depend on it [default: the cores, up to 8]
     #[arg(long, value_name = "N")]
     threads: Option<NonZero<usize>>,
@@ -80,6 +83,10 @@ pub(crate) struct InputArgs {
     /// The year of times that have none, as in syslog. 2024-07 is the twelve months from July 2024
     #[arg(long, value_name = "YYYY", help_heading = "Time")]
     year: Option<Year>,
+    /// Once no record has come for this long, let time go on by the clock, so that windows close
+    /// and --last empties
+    #[arg(long, value_name = "LENGTH", value_parser = values::period, help_heading = "Time")]
+    idle: Option<Duration>,
 }
 
 fn format_help() -> String {
@@ -117,6 +124,8 @@ impl InputArgs {
             decimal_mark: self.decimal_mark,
             strict: self.strict,
             times: self.times().parser(self.tz.rules.clone()),
+            follow: self.follow,
+            idle: self.idle,
             ..ReadOptions::default()
         };
         StreamSpec {

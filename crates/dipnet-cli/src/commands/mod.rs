@@ -65,7 +65,7 @@ fn despite_closed_pipe(outcome: dipnet_io::Result<()>) -> Result<()> {
   dipnet top -f 7 access.log
   dipnet distinct -f CustomerID --by Country sales.csv
   dipnet quantile -f latency.ms --time ts --window 1h events.jsonl.gz
-  tail -f access.log | dipnet top -f 1 --last 5m --every 2s")]
+  dipnet top --format combined -f ip --last 5m --every 2s --follow access.log")]
 #[command(after_help = "`dipnet COMMAND --help` has examples and flags for each command.")]
 pub(crate) struct Cli {
     #[command(subcommand)]
@@ -128,7 +128,7 @@ impl Cli {
 
 #[derive(Args, Debug)]
 struct Files {
-    /// Files to read, plain or compressed with gzip or zstd [default: standard input]
+    /// Files to read, plain or compressed with gzip, zstd, xz or bzip2 [default: standard input]
     #[arg(value_name = "FILE")]
     files: Vec<PathBuf>,
 }

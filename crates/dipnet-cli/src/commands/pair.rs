@@ -24,6 +24,11 @@ impl Pair {
         if inputs.iter().all(|input| *input == Input::Stdin) {
             bail!("only one side of `{command}` can be standard input");
         }
+        if flags.input.follow {
+            bail!(
+                "{command} compares two whole inputs, and with --follow the first would never end"
+            );
+        }
         if flags.window.is_partial() || flags.keys.is_grouped() {
             bail!(
                 "{command} compares two whole inputs, so it takes neither --window, --last nor --by"

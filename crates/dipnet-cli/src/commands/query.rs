@@ -28,7 +28,7 @@ use crate::console::{self, Console};
 #[command(before_help = "Examples:
   dipnet query 'SELECT $9, Count(*) FROM log GROUP BY $9' access.log
   dipnet query 'SELECT Country, Sum(Quantity) FROM sales GROUP BY Country' sales.csv
-  tail -f readings.jsonl | dipnet query --jsonl 'SELECT room, temp FROM readings WHERE temp > 25'
+  dipnet query 'SELECT room, temp FROM readings WHERE temp > 25' --follow readings.jsonl
   dipnet query --format combined 'SELECT System.Timestamp, ip, Count(*) FROM log
       GROUP BY TumblingWindow(minute, 1), ip HAVING Count(*) >= 60' access.log
   dipnet query --file rules.sql --stream web:combined=access.log --stream sensors=sensors.csv \\

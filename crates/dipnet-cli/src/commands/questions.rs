@@ -85,7 +85,7 @@ fn check_threshold(result: &Executor, threshold: Number) -> Result<Outcome> {
   dipnet top --format combined -f path --where 'status = 404' access.log.gz
   dipnet top -f StockCode --weight Quantity --by Country -n 3 sales.csv
   dipnet top --words -i book.txt
-  tail -f access.log | dipnet top -f 1 --every 2s")]
+  dipnet top -f 1 --every 2s --follow access.log")]
 pub(super) struct Top {
     /// How many keys to print, for each group and window
     #[arg(short = 'n', long, value_name = "N", default_value_t = 10)]
@@ -203,7 +203,7 @@ impl Keys {
 #[command(before_help = "Examples:
   dipnet quantile --format combined -f bytes access.log
   dipnet quantile -f latency.ms -p 50,99,99.9 --by route events.jsonl
-  tail -f app.log | dipnet quantile --format logfmt -f took --window 1m")]
+  dipnet quantile --format logfmt -f took --time ts --window 1m --idle 30s --follow app.log")]
 pub(super) struct Quantile {
     /// The percentiles to print; 0 and 100 are the minimum and the maximum
     #[arg(short, long, value_name = "LIST", default_value = "50,90,99")]

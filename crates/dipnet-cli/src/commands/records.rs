@@ -28,7 +28,7 @@ use crate::signals;
   dipnet sample -n 1000 sales.csv
   dipnet sample -n 5 --by Country --seed 7 sales.csv
   dipnet sample --rate 20% -f CustomerID --invert sales.csv
-  tail -f access.log | dipnet sample --rate 1% -f 1")]
+  dipnet sample --rate 1% -f 1 --follow access.log")]
 #[command(group = ArgGroup::new("amount").required(true))]
 pub(super) struct Sample {
     /// Keep this many records, of each group if there is --by
@@ -101,7 +101,7 @@ impl Sample {
 #[command(before_help = "Examples:
   dipnet uniq urls.txt
   dipnet uniq -f CustomerID sales.csv
-  tail -f access.log | dipnet uniq -f 1")]
+  dipnet uniq -f 1 --follow access.log")]
 pub(super) struct Uniq {
     /// Stop with an error if the keys outgrow --memory, so that no new one is ever dropped
     #[arg(long)]
@@ -171,6 +171,9 @@ impl Bloom {
         };
         let mut capacity = match self.capacity {
             Some(capacity) => capacity,
+            None if self.plan.input.follow => {
+                bail!("a followed file can't be read twice to size the filter; give --capacity")
+            }
             // Planning first finds a wrong flag before the files are read.
             None => job(1).and_then(|_| self.count_keys(&inputs, peers.as_deref_mut()))?,
         };

@@ -44,7 +44,6 @@ fn an_archive_that_cannot_be_read_says_why() {
         (frame(18), "zstd -dc --long=31"),
         ([gzip("a\n"), b"b\n".into()].concat(), "other bytes follow"),
         ([zstd("a\n"), b"b\nc\nd\n".into()].concat(), "is damaged"),
-        (b"BZh11AY&SY\n".into(), "bzip2 -dc"),
         (b"\x1f\x9d\x90a\x14\0".into(), "gzip -dc"),
     ] {
         folder.pipe("count", archive).fails(cause);

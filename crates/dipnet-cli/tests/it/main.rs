@@ -5,7 +5,10 @@ mod bounds;
 #[cfg(unix)]
 mod cluster;
 mod commands;
+mod compressed;
 mod failures;
+#[cfg(unix)]
+mod follow;
 mod forms;
 mod harness;
 mod hist;

@@ -17,7 +17,7 @@ use crate::harness::{Folder, Ran, binary, gzip};
 /// Stand-ins for what would never end or would leave this machine. The other tasks of `cargo` are what
 /// runs this test, or what `.ci/run` runs beside it.
 const STAND_INS: &str = r#"
-tail() { shift; cat "$@"; }
+dipnet() { for word; do shift; [ "$word" = --follow ] || set -- "$@" "$word"; done; command dipnet "$@"; }
 ssh() { case $1 in -*) ;; *) shift; "$@" ;; esac; }
 scp() { cp "${1#*:}" "$2"; }
 cargo() { case "$*" in 'run --release -p dipnet-cli -- '*) shift 5; dipnet "$@" ;; esac; }

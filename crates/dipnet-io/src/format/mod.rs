@@ -36,7 +36,7 @@ pub use self::pattern::Pattern;
 pub(crate) use self::schema::SameColumns;
 pub use self::schema::{Header, Schema};
 use crate::error::Result;
-use crate::source::{BytesRead, Input};
+use crate::source::{BytesRead, COMPRESSED_EXTENSIONS, Input};
 
 /// The formats that have a name. The first is the default.
 pub fn all() -> Vec<Arc<dyn Format>> {
@@ -57,11 +57,11 @@ pub fn by_name(name: &str) -> Option<Arc<dyn Format>> {
     all().into_iter().find(|format| has_name(format.info()))
 }
 
-/// The format that an input's extension names, before any `.gz` or `.zst`.
+/// The format that an input's extension names, before any such as `.gz`.
 pub fn by_extension(input: &Input) -> Option<Arc<dyn Format>> {
     let name = input.to_string().to_ascii_lowercase();
     let mut extensions = name.rsplit('.').take(name.matches('.').count());
-    let extension = extensions.find(|extension| !matches!(*extension, "gz" | "zst" | "zstd"))?;
+    let extension = extensions.find(|extension| !COMPRESSED_EXTENSIONS.contains(extension))?;
     (all().into_iter()).find(|format| format.info().extensions.contains(&extension))
 }
 

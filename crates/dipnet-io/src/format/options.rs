@@ -1,6 +1,7 @@
 //! How to read a stream, and which of its fields.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use dipnet_query::internal::PlanPlumbing;
 use dipnet_query::{Batch, Clock, Field, Plan};
@@ -31,6 +32,10 @@ pub struct ReadOptions {
     pub times: TimeParser,
     /// A clock's field that holds only the date, and the field with its time of day.
     pub date_and_time: Option<[Field; 2]>,
+    /// Go on reading files by their names, as they grow and are rotated.
+    pub follow: bool,
+    /// How long a live stream must be quiet for its time to go on without records.
+    pub idle: Option<Duration>,
 }
 
 impl ReadOptions {

@@ -90,6 +90,7 @@ pub fn records(bytes: &[u8], scratch: &Path) -> usize {
                 Some(Clock::Field(date)) if flag(7) => Some([date.clone(), Field::parse("2")]),
                 _ => None,
             },
+            ..ReadOptions::default()
         };
         let mut collector = Collector {
             run: Executor::new(plan).unwrap(),

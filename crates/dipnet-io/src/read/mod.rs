@@ -7,6 +7,8 @@
 mod budget;
 mod counts;
 pub mod exercise;
+mod follow;
+mod supply;
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
@@ -17,10 +19,10 @@ use dipnet_query::{Batch, Plan};
 
 use self::budget::Budget;
 pub(crate) use self::counts::{SavedCounts, StreamCounts};
+pub(crate) use self::follow::FollowMark;
+use self::supply::{Item, Opener, Supply};
 use crate::error::{Error, ErrorKind, Result};
-use crate::format::{
-    Block, BlockReader, Decoder, Next, Position, ReadOptions, Request, Schema, Wanted,
-};
+use crate::format::{Block, Decoder, Next, Position, ReadOptions, Schema, Wanted};
 use crate::observer::{Observer, Progress};
 use crate::source::{BytesRead, Input};
 
@@ -45,13 +47,19 @@ pub(crate) struct Reading<'a> {
     /// Where an earlier reading stopped in each of the first inputs, and what it had met.
     pub(crate) resume_at: Vec<Position>,
     pub(crate) earlier: SavedCounts,
+    /// The same, if the inputs are followed.
+    pub(crate) followed: Option<FollowMark>,
 }
 
 /// Takes the records of a stream, in order, on one thread at a time.
 pub(crate) trait Consumer: Send {
-    /// Another input begins.
+    /// Another input begins. Followed files take turns, so one of them may begin again.
     fn begin(&mut self, schema: &Arc<Schema>) -> Result<()>;
     fn records(&mut self, delivery: &mut Delivery<'_, '_>) -> Result<()>;
+    /// The files of a followed stream have changed, with no block to say so.
+    fn moved(&mut self, _followed: FollowMark) -> Result<()> {
+        Ok(())
+    }
     /// Comes after each block, and every few hundredths of a second while the input `is_idle`.
     fn pause(&mut self, is_idle: bool) -> Result<()>;
 }
@@ -60,6 +68,8 @@ pub(crate) trait Consumer: Send {
 pub(crate) struct Delivery<'a, 'o> {
     worker: &'a mut Worker,
     counts: &'a mut StreamCounts<'o>,
+    /// Where a followed stream stands after these records.
+    pub(crate) followed: Option<FollowMark>,
 }
 
 impl Delivery<'_, '_> {
@@ -107,26 +117,39 @@ impl<'a> Reading<'a> {
             follows_newest_time: false,
             resume_at: Vec::new(),
             earlier: SavedCounts::default(),
+            followed: None,
         }
     }
 
     /// Reads to the end, or until the observer asks to stop. The caller finishes the counts.
     pub(crate) fn run(&self, consumer: &mut dyn Consumer) -> Result<StreamCounts<'a>> {
         // Sizing every input also finds a mistyped name before any work is done.
-        let sizes = self.inputs.iter().map(Input::size);
+        let size = |input: &Input| {
+            if self.options.follow {
+                Ok(None)
+            } else {
+                input.size()
+            }
+        };
+        let sizes = self.inputs.iter().map(size);
         let wanted = Wanted::new(self.plans, self.options);
         let counts = StreamCounts::new(self, &wanted);
         let sizes: Vec<_> = sizes.collect::<Result<_>>()?;
+        let budget = Budget::new(self);
         let pipeline = Pipeline {
             reading: self,
             total_bytes: sizes.iter().copied().sum(),
-            sizes,
-            wanted,
-            budget: Budget::new(self),
+            opener: Opener {
+                options: self.options,
+                observer: self.observer,
+                wanted,
+                limits: budget.limits,
+                bytes_read: BytesRead::default(),
+            },
+            budget,
             started: Instant::now(),
-            bytes_read: BytesRead::default(),
             bytes_in_flight: AtomicUsize::new(0),
-            supply: Mutex::default(),
+            supply: Mutex::new(Supply::new(self, sizes)),
             turn: Mutex::new(Turn {
                 ticket: 0,
                 outcome: None,
@@ -153,27 +176,16 @@ impl<'a> Reading<'a> {
 /// What the threads share.
 struct Pipeline<'r, 'a> {
     reading: &'r Reading<'a>,
-    /// The size of each input and of them all, unless they are live.
-    sizes: Vec<Option<u64>>,
+    /// The size of all the inputs, unless one is live.
     total_bytes: Option<u64>,
-    wanted: Wanted,
+    opener: Opener<'a>,
     budget: Budget,
     started: Instant,
-    bytes_read: BytesRead,
     /// The size of the blocks that have been read and not yet consumed.
     bytes_in_flight: AtomicUsize,
     supply: Mutex<Supply>,
     turn: Mutex<Turn<'r, 'a>>,
     turn_passed: Condvar,
-}
-
-/// Where the next block comes from.
-#[derive(Default)]
-struct Supply {
-    /// How many inputs have been opened.
-    opened: usize,
-    reader: Option<Box<dyn BlockReader>>,
-    tickets: u64,
 }
 
 /// Where the blocks go.
@@ -221,8 +233,9 @@ impl<'r, 'a> Pipeline<'r, 'a> {
         let _release_others = StopOnPanic(self);
         let mut worker = Worker::new(self.reading.plans);
         loop {
-            let (ticket, next, bytes) = self.take_ticket(&mut worker);
-            if let (Ok(Next::Block), Some((_, decoder))) = (&next, &mut worker.decoder) {
+            let (ticket, item, bytes) = self.take_ticket(&mut worker);
+            let next = item.as_ref().map(|item| &item.next);
+            if let (Ok(Next::Block), Some((_, decoder))) = (next, &mut worker.decoder) {
                 decoder.start(&worker.block);
                 worker.fill();
             }
@@ -231,8 +244,8 @@ impl<'r, 'a> Pipeline<'r, 'a> {
                 self.report_progress(false);
                 turn.outcome = match next {
                     Ok(Next::End) => Some(Ok(())),
-                    next => next
-                        .and_then(|next| self.deliver(&mut turn, &next, &mut worker))
+                    _ => item
+                        .and_then(|item| self.deliver(&mut turn, item, &mut worker))
                         .err()
                         .map(Err),
                 };
@@ -252,67 +265,44 @@ impl<'r, 'a> Pipeline<'r, 'a> {
     }
 
     /// Takes what comes next, with its place in the order and the size of its block.
-    fn take_ticket(&self, worker: &mut Worker) -> (u64, Result<Next>, usize) {
+    fn take_ticket(&self, worker: &mut Worker) -> (u64, Result<Item>, usize) {
         let mut supply = lock(&self.supply);
         let is_full = || self.bytes_in_flight.load(Relaxed) > self.budget.bytes_in_flight;
         if is_full() {
             drop(self.wait_while(|_| is_full()));
         }
-        let next = self.read(&mut supply, worker);
+        let item = supply.next(&mut worker.block, &self.opener);
         let mut bytes = 0;
-        match next {
-            Ok(Next::Block) => bytes = worker.block.bytes().len(),
-            Err(_) | Ok(Next::End) => (supply.opened, supply.reader) = (self.sizes.len(), None),
-            Ok(_) => {}
+        if item.as_ref().is_ok_and(|it| matches!(it.next, Next::Block)) {
+            bytes = worker.block.bytes().len();
+            supply.equip(&mut worker.decoder);
         }
         self.bytes_in_flight.fetch_add(bytes, Relaxed);
         supply.tickets += 1;
-        (supply.tickets - 1, next, bytes)
+        (supply.tickets - 1, item, bytes)
     }
 
-    /// What comes next from any input. `End` is the end of them all.
-    fn read(&self, supply: &mut Supply, worker: &mut Worker) -> Result<Next> {
-        let reading = self.reading;
-        while !reading.observer.should_stop() {
-            let Some(reader) = &mut supply.reader else {
-                let Some(input) = reading.inputs.get(supply.opened) else {
-                    break;
-                };
-                supply.reader = Some(reading.options.format_of(input).open(&Request {
-                    input,
-                    size: self.sizes[supply.opened],
-                    options: reading.options,
-                    wanted: &self.wanted,
-                    limits: self.budget.limits,
-                    resume_at: (reading.resume_at.get(supply.opened).copied()).unwrap_or_default(),
-                    bytes_read: &self.bytes_read,
-                })?);
-                supply.opened += 1;
-                continue;
-            };
-            let has_decoder = matches!(worker.decoder, Some((input, _)) if input == supply.opened);
-            match reader.next(&mut worker.block, TICK)? {
-                Next::End => supply.reader = None,
-                Next::Block if !has_decoder => {
-                    worker.decoder = Some((supply.opened, reader.decoder()));
-                    return Ok(Next::Block);
-                }
-                next => return Ok(next),
-            }
+    fn deliver(&self, turn: &mut Turn<'_, '_>, item: Item, worker: &mut Worker) -> Result<()> {
+        let (counts, next, mut followed) = (&mut turn.counts, &item.next, item.followed);
+        if let Some(schema) = &item.turns_to {
+            counts.begin(schema);
+            turn.consumer.begin(schema)?;
         }
-        Ok(Next::End)
-    }
-
-    fn deliver(&self, turn: &mut Turn<'_, '_>, next: &Next, worker: &mut Worker) -> Result<()> {
-        let counts = &mut turn.counts;
         match next {
             Next::Schema(schema) => {
                 counts.begin(schema);
                 turn.consumer.begin(schema)?;
             }
-            Next::Block => turn.consumer.records(&mut Delivery { worker, counts })?,
+            Next::Block => turn.consumer.records(&mut Delivery {
+                worker,
+                counts,
+                followed: followed.take(),
+            })?,
             Next::Notice(message) => counts.say(message),
             Next::Idle | Next::End => {}
+        }
+        if let Some(followed) = followed {
+            turn.consumer.moved(followed)?;
         }
         let is_idle = matches!(next, Next::Idle);
         if self.total_bytes.is_none() && self.started.elapsed() > PATIENCE {
@@ -323,7 +313,7 @@ impl<'r, 'a> Pipeline<'r, 'a> {
 
     fn report_progress(&self, is_over: bool) {
         self.reading.observer.progress(Progress {
-            bytes_read: self.bytes_read.get(),
+            bytes_read: self.opener.bytes_read.get(),
             total_bytes: self.total_bytes,
             elapsed: self.started.elapsed(),
             is_over,

@@ -6,7 +6,7 @@ use dipnet_query::{Executor, Options, Value};
 use dipnet_testkit::streams;
 
 use super::*;
-use crate::format::{BatchCounts, Format, FormatInfo};
+use crate::format::{BatchCounts, BlockReader, Format, FormatInfo, Request};
 
 /// How many of `rounds` mutations of each sample gave something. Each sample itself must.
 /// `xtask/fuzz` searches further.

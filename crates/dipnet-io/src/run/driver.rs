@@ -5,6 +5,7 @@
 //! every executor, output and archive between two blocks.
 
 use std::collections::HashSet;
+use std::fmt::Display;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 use std::{io, mem, thread};
@@ -12,7 +13,9 @@ use std::{io, mem, thread};
 use dipnet_query::internal::Plumbing;
 use dipnet_query::{Checkpoint, Clock, Executor, NoticeKind, Plan, Time};
 
+use super::idle::{IdleClock, now};
 use super::job::{Job, label, notice_of};
+use super::live;
 use super::output::{Outputs, RowFormat};
 use super::peers::Peers;
 use super::resume::{Opened, Resumed};
@@ -21,10 +24,9 @@ use super::settings::Settings;
 use crate::error::{Error, ErrorKind, Result, fail};
 use crate::format::{SameColumns, Schema};
 use crate::observer::Observer;
-use crate::read::{Consumer, Delivery, Reading, lock};
+use crate::read::{Consumer, Delivery, FollowMark, Reading, lock};
 use crate::saved::marks::{InputMark, RunMark, StreamMark};
 use crate::saved::{Archive, Naming};
-use crate::source::Input;
 
 /// How often a live run looks for something to tell the user before its end.
 const NOTICE_PERIOD: Duration = Duration::from_secs(2);
@@ -63,6 +65,9 @@ struct StreamState {
     begun: usize,
     columns: SameColumns,
     has_ended: bool,
+    /// The present input.
+    schema: Arc<Schema>,
+    idle: Option<IdleClock>,
 }
 
 impl<'a, 'p> Run<'a, 'p> {
@@ -97,6 +102,8 @@ impl<'a, 'p> Run<'a, 'p> {
             begun: 0,
             columns: SameColumns::default(),
             has_ended: false,
+            schema: Arc::default(),
+            idle: (stream.read.idle.filter(|_| stream.is_live())).map(IdleClock::new),
         });
         let is_mute = peers.as_ref().is_some_and(|peers| !peers.has_answer());
         let mut outputs = Outputs::open(job, format, is_mute)?;
@@ -126,6 +133,7 @@ impl<'a, 'p> Run<'a, 'p> {
             settings,
         };
         run.start(checkpoint)?;
+        live::announce(job, observer);
         Ok(run)
     }
 
@@ -150,7 +158,7 @@ impl<'a, 'p> Run<'a, 'p> {
         let marks = self.streams.iter_mut().zip(resumed.streams);
         for ((state, mark), stream) in marks.zip(&self.job.streams) {
             if let Some((archive, end)) = state.archive.as_mut().zip(mark.archive) {
-                archive.resume(end, !stream.is_live())?;
+                archive.resume(end, !stream.has_pipe())?;
             }
             for (input, _) in (stream.inputs.iter().zip(&mark.inputs)).filter(|(_, it)| it.is_live)
             {
@@ -267,7 +275,11 @@ impl<'a, 'p> Run<'a, 'p> {
         self.outputs.begin()?;
         self.check_columns(stream, schema)?;
         let state = &mut self.streams[stream];
-        if state.begun == state.mark.inputs.len() {
+        state.schema = Arc::clone(schema);
+        let extension = schema.extension.unwrap_or("log");
+        if self.job.streams[stream].read.follow {
+            return (state.archive.iter_mut()).try_for_each(|it| it.go_on(&schema.head, extension));
+        } else if state.begun == state.mark.inputs.len() {
             state.mark.inputs.push(InputMark::default());
         }
         let mark = &mut state.mark.inputs[state.begun];
@@ -278,7 +290,6 @@ impl<'a, 'p> Run<'a, 'p> {
         }
         state.begun += 1;
         self.has_changed = true;
-        let extension = schema.extension.unwrap_or("log");
         (state.archive.iter_mut()).try_for_each(|archive| archive.begin(&schema.head, extension))
     }
 
@@ -318,8 +329,8 @@ impl<'a, 'p> Run<'a, 'p> {
             archive.open_part()?;
             self.checkpoint(false)?;
         }
-        let input = self.streams[index].begun - 1;
-        let may_grow = !stream.is_live[input] && input + 1 == stream.inputs.len();
+        let file = (self.streams[index].begun.checked_sub(1)).filter(|&it| !stream.is_live[it]);
+        let may_grow = file == Some(stream.inputs.len() - 1);
         let running = self.streams.iter().filter(|it| !it.has_ended).count();
         let is_resumable = self.checkpoints.is_some() && running == 1;
         if delivery.block().is_unfinished && may_grow && is_resumable {
@@ -331,15 +342,21 @@ impl<'a, 'p> Run<'a, 'p> {
         delivery.for_each(|batch, buffer| {
             stream.queries.iter().try_for_each(|&query| {
                 let pushed = self.executors[query].push(batch, buffer, self.outputs.of(query));
-                pushed.map_err(|error| self.explain(error, query, &stream.inputs[input]))
-            })
+                pushed
+                    .map_err(|error| self.explain(error, query, &self.streams[index].schema.input))
+            })?;
+            let state = &mut self.streams[index];
+            if let Some(idle) = &mut state.idle {
+                idle.observe(batch, &mut state.mark.live.last_times);
+            }
+            Ok(())
         })?;
         let mark = &mut self.streams[index].mark;
         mark.is_reported = false;
+        mark.live.followed = delivery.followed.take();
         if self.checkpoints.is_some() {
             mark.counts = delivery.counts();
-            let mark = &mut mark.inputs[input];
-            if !mark.is_live {
+            if let Some(mark) = file.map(|file| &mut mark.inputs[file]) {
                 mark.text.extend(delivery.block().bytes());
                 mark.lines = delivery.block().end.lines;
             }
@@ -348,17 +365,36 @@ impl<'a, 'p> Run<'a, 'p> {
         Ok(())
     }
 
-    /// Does what is due between two blocks, or while the input `is_idle`.
-    fn pause(&mut self, index: usize, is_idle: bool) -> Result<()> {
-        let stream = &self.job.streams[index];
-        for &query in stream.queries.iter().filter(|_| is_idle) {
-            if self.job.plans[query].clock() == Some(&Clock::Arrival) {
+    /// Lets time pass for the queries of a stream that brings no record.
+    fn advance(&mut self, index: usize, is_idle: bool) -> Result<()> {
+        let (stream, state) = (&self.job.streams[index], &mut self.streams[index]);
+        let live = &state.mark.live;
+        // A pipe may be busy with lines that are not records, but a file's may be old ones.
+        let quiet = (state.idle.as_mut().filter(|_| is_idle || stream.has_pipe()))
+            .and_then(|idle| idle.quiet_for(live.followed.as_ref().and_then(FollowMark::age)));
+        for (place, &query) in stream.queries.iter().enumerate() {
+            let time = if self.job.plans[query].clock() == Some(&Clock::Arrival) {
+                is_idle.then(now)
+            } else {
+                let last = live.last_times.get(place).copied().flatten().zip(quiet);
+                last.and_then(|(last, quiet)| {
+                    Time::from_nanos(last.saturating_add_unsigned(quiet.as_nanos()))
+                })
+            };
+            if let Some(time) = time {
                 let had_rows = mem::take(&mut self.outputs.written(query).rows);
-                self.executors[query].advance_to(now(), self.outputs.of(query))?;
+                self.executors[query].advance_to(time, self.outputs.of(query))?;
                 self.has_changed |= self.outputs.written(query).rows;
                 self.outputs.written(query).rows |= had_rows;
             }
         }
+        Ok(())
+    }
+
+    /// Does what is due between two blocks, or while the input `is_idle`.
+    fn pause(&mut self, index: usize, is_idle: bool) -> Result<()> {
+        let stream = &self.job.streams[index];
+        self.advance(index, is_idle)?;
         if let Some(peers) = &mut self.peers {
             peers.keep_up(&mut self.executors, &mut self.outputs)?;
         }
@@ -513,12 +549,12 @@ impl<'a, 'p> Run<'a, 'p> {
         }
     }
 
-    fn say(&self, query: usize, message: impl std::fmt::Display) {
+    fn say(&self, query: usize, message: impl Display) {
         (self.observer).notice(&notice_of(&self.job.plans, query, message));
     }
 
     /// Adds what the engine can't know: the input, the output or the query that an error is about.
-    fn explain(&self, error: dipnet_query::Error, query: usize, input: &Input) -> Error {
+    fn explain(&self, error: dipnet_query::Error, query: usize, input: impl Display) -> Error {
         if let Some(cause) = error.io_error() {
             let error = Error::new(ErrorKind::Io(cause.kind()), cause);
             return error.context(self.outputs.output_of(query).failure());
@@ -537,10 +573,6 @@ impl<'a, 'p> Run<'a, 'p> {
 fn incomplete() -> Error {
     let message = "an output was closed before the input ended, so the others are not complete";
     Error::new(ErrorKind::Io(io::ErrorKind::Other), message)
-}
-
-fn now() -> Time {
-    Time::from_nanos(jiff::Timestamp::now().as_nanosecond()).expect("the two ranges are the same")
 }
 
 /// Hands the blocks of one stream to the run that all streams share.
@@ -563,6 +595,7 @@ impl<'a, 'p> StreamConsumer<'_, '_, 'a, 'p> {
             follows_newest_time: job.follows_newest_time(stream),
             resume_at: mark.inputs.iter().map(InputMark::position).collect(),
             earlier: mark.counts.clone(),
+            followed: mark.live.followed.clone(),
             ..Reading::new(&stream.inputs, &stream.read, &plans, run.observer)
         };
         drop(run);
@@ -596,6 +629,14 @@ impl Consumer for StreamConsumer<'_, '_, '_, '_> {
 
     fn records(&mut self, delivery: &mut Delivery<'_, '_>) -> Result<()> {
         self.with(|run| run.take(self.stream, delivery))
+    }
+
+    fn moved(&mut self, followed: FollowMark) -> Result<()> {
+        self.with(|run| {
+            run.streams[self.stream].mark.live.followed = Some(followed);
+            run.has_changed = true;
+            Ok(())
+        })
     }
 
     fn pause(&mut self, is_idle: bool) -> Result<()> {

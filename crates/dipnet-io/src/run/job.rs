@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use dipnet_query::internal::{OptionsPlumbing, PlanPlumbing};
 use dipnet_query::{Clock, Executor, Field, Options, Plan, Question};
 
+use super::live::are_followed;
 use super::timing::{Last, Timing, check_arrival};
 use crate::error::{Result, fail};
 use crate::format::ReadOptions;
@@ -49,7 +50,7 @@ pub(super) struct Stream {
     pub(super) inputs: Vec<Input>,
     pub(super) read: ReadOptions,
     pub(super) flags: String,
-    /// For each input, whether it is a pipe or the like, which can't be read again.
+    /// For each input, whether it may pause: a pipe or the like, or a followed file.
     pub(super) is_live: Vec<bool>,
     pub(super) queries: Vec<usize>,
     /// Whether the key is the whole record.
@@ -71,7 +72,11 @@ impl Stream {
         if let Some([date, time]) = &read.date_and_time {
             flags = format!("{flags} --time {date},{time}").trim_start().into();
         }
-        let is_live = inputs.iter().map(|input| Ok(input.size()?.is_none()));
+        read.follow = read.follow && are_followed(&inputs)?;
+        if read.follow {
+            flags = format!("{flags} --follow").trim_start().into();
+        }
+        let is_live = (inputs.iter()).map(|input| Ok(read.follow || input.size()?.is_none()));
         Ok(Self {
             is_live: is_live.collect::<Result<_>>()?,
             name,
@@ -86,6 +91,11 @@ impl Stream {
 
     pub(super) fn is_live(&self) -> bool {
         self.is_live.contains(&true)
+    }
+
+    /// Whether some input can't be read again.
+    pub(super) fn has_pipe(&self) -> bool {
+        self.is_live() && !self.read.follow
     }
 
     pub(super) fn first_file(&self) -> Option<&Input> {
@@ -260,6 +270,7 @@ impl Job {
     pub(super) fn follows_newest_time(&self, stream: &Stream) -> bool {
         self.plans_of(stream).any(|plan| {
             matches!(plan.clock(), Some(Clock::Field(_)))
+                && !(stream.read.idle.is_some() && stream.is_live())
                 && (stream.asks_last_time || (stream.is_live() && plan.closes_windows()))
         })
     }
@@ -267,7 +278,7 @@ impl Job {
     /// Whether every row of `target` can be made again, by reading files again.
     pub(super) fn is_repeatable(&self, target: &Target) -> bool {
         let feeds = |stream: &Stream| stream.queries.iter().any(|it| target.queries.contains(it));
-        !(self.streams.iter()).any(|stream| stream.is_live() && feeds(stream))
+        !(self.streams.iter()).any(|stream| stream.has_pipe() && feeds(stream))
     }
 }
 
@@ -301,7 +312,7 @@ fn streams(plans: &[Plan], specs: Vec<StreamSpec>, timing: &Timing) -> Result<Ve
         }
         for (input, &is_live) in stream.inputs.iter().zip(&stream.is_live) {
             let is_taken = streams.iter().any(|other| other.inputs.contains(input));
-            if is_taken && (is_live || *input == Input::Stdin) {
+            if is_taken && ((is_live && !stream.read.follow) || *input == Input::Stdin) {
                 fail!(
                     Options,
                     "{input} can be read only once, so it can't be part of two streams"

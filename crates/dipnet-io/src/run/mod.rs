@@ -4,6 +4,7 @@
 //! |---|---|
 //! | `job` | which plan reads which stream and writes to which output |
 //! | `timing` | the rules for which time a record has, and how long a window waits |
+//! | `live`, `idle` | which files can be followed; and how time goes on while a stream is quiet |
 //! | `driver` | the [`Run`]: every executor, output and archive, behind one lock |
 //! | `output` | the outputs, and the traits by which the caller formats rows |
 //! | `resume` | the checks that a checkpoint belongs to this run |
@@ -11,7 +12,9 @@
 //! | `schedule` | work that recurs, and must leave time for the input |
 
 mod driver;
+mod idle;
 mod job;
+mod live;
 mod output;
 mod output_file;
 mod peers;

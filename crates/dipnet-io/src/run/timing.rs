@@ -88,7 +88,8 @@ impl Timing {
             Some(clock) => clock,
             None if !needs_time => return Ok(()),
             None if stream.first_file().is_none() => {
-                observer.notice("no --time was given, so each record's time is when it arrives");
+                let arrival = arrival(stream);
+                observer.notice(&format!("no --time was given, so {arrival}"));
                 Clock::Arrival
             }
             None => {
@@ -129,6 +130,14 @@ pub(super) fn check_arrival(
              TIMESTAMP BY"
         );
     }
-    observer.notice("there is no TIMESTAMP BY, so each record's time is when it arrives");
+    observer.notice(&format!("there is no TIMESTAMP BY, so {}", arrival(stream)));
     Ok(())
+}
+
+fn arrival(stream: &Stream) -> &'static str {
+    if stream.read.follow {
+        "each record's time is when it is read, also if it was in the file before"
+    } else {
+        "each record's time is when it arrives"
+    }
 }

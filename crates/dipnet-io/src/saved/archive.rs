@@ -202,6 +202,14 @@ impl Archive {
         Ok(())
     }
 
+    /// Turns to another file of a followed stream, which shares a part if it has the same header.
+    pub(crate) fn go_on(&mut self, head: &[u8], extension: &'static str) -> Result<()> {
+        if (&*self.head, self.extension) == (head, extension) {
+            return Ok(());
+        }
+        self.begin(head, extension)
+    }
+
     /// Makes sure of an open part, and so of a run number that no other run will take.
     pub(crate) fn open_part(&mut self) -> Result<()> {
         if self.open.is_none() {

@@ -1,18 +1,25 @@
 //! Where a run's inputs, outputs and archives stood at a checkpoint. docs/format.md has the bytes.
 
-use dipnet::internal::envelope::{self, Kind};
+use dipnet::internal::envelope::{self, Envelope, Kind};
 use serde::{Deserialize, Serialize};
 
 use super::Naming;
 use crate::error::Result;
 use crate::format::Position;
-use crate::read::SavedCounts;
+use crate::read::{FollowMark, SavedCounts};
 
 /// The two versions have the same fields, and differ in the [`Naming`] of the archive.
 const KIND: Kind = Kind {
     id: 0x0980,
     version: 2,
     name: "checkpoint of `dipnet query`",
+};
+
+/// Holds an envelope of [`KIND`], and a [`LiveMark`] for each of its streams.
+const LIVE_KIND: Kind = Kind {
+    id: 0x0981,
+    version: 1,
+    name: "checkpoint of a live `dipnet query`",
 };
 
 /// Text is held as bytes, since a decoder would allocate whatever length a `String` claims.
@@ -40,6 +47,16 @@ pub(crate) struct StreamMark {
     /// The stream ended before the run did, and its open windows are in the outputs.
     pub(crate) is_reported: bool,
     pub(crate) archive: Option<ArchiveMark>,
+    #[serde(skip)]
+    pub(crate) live: LiveMark,
+}
+
+/// What a stream has if it is followed, or if its time goes on while it is quiet.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct LiveMark {
+    pub(crate) followed: Option<FollowMark>,
+    /// For each of the stream's queries, the last record's time in nanoseconds.
+    pub(crate) last_times: Vec<Option<i128>>,
 }
 
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
@@ -111,10 +128,25 @@ impl RunMark {
             Naming::Underscores => 1,
             Naming::Escapes => 2,
         };
-        envelope::seal(Kind { version, ..KIND }, self)
+        let bytes = envelope::seal(Kind { version, ..KIND }, self);
+        let live = Vec::from_iter(self.streams.iter().map(|stream| &stream.live));
+        if (live.iter()).all(|it| it.followed.is_none() && it.last_times.is_empty()) {
+            return bytes;
+        }
+        envelope::seal(LIVE_KIND, &(bytes, live))
     }
 
     pub(crate) fn from_bytes(bytes: &[u8]) -> Result<(Self, Naming)> {
+        if Envelope::parse(bytes)?.kind != LIVE_KIND.id {
+            return Self::without_live_marks(bytes);
+        }
+        let (bytes, live): (Vec<u8>, Vec<LiveMark>) = envelope::open(LIVE_KIND, bytes)?;
+        let (mut mark, naming) = Self::without_live_marks(&bytes)?;
+        (mark.streams.iter_mut().zip(live)).for_each(|(stream, live)| stream.live = live);
+        Ok((mark, naming))
+    }
+
+    fn without_live_marks(bytes: &[u8]) -> Result<(Self, Naming)> {
         let envelope = envelope::open_from(1, KIND, bytes)?;
         let version = envelope.version;
         let mark: Self = envelope.decode()?;

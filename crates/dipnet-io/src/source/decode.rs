@@ -3,8 +3,10 @@
 use std::io::{self, BufRead, BufReader, Cursor, ErrorKind, Read};
 use std::ops::Range;
 
+use bzip2::read::MultiBzDecoder;
 use encoding_rs::{Decoder, Encoding, UTF_16BE, UTF_16LE};
 use flate2::bufread::GzDecoder;
+use lzma_rust2::XzReader;
 use zstd::zstd_safe::{self, zstd_sys::ZSTD_ErrorCode};
 
 /// A stream that a thread of its own can read.
@@ -16,6 +18,8 @@ enum Wrapping {
     None,
     Gzip,
     Zstd,
+    Xz,
+    Bzip2,
     Utf16(&'static Encoding),
     /// What the stream is, and the way out.
     Unsupported(&'static str),
@@ -29,10 +33,7 @@ const SIGNATURES: &[(&[u8], Wrapping)] = &[
     (b"\0\0\xfe\xff", UTF_32),
     (b"\xff\xfe", Wrapping::Utf16(UTF_16LE)),
     (b"\xfe\xff", Wrapping::Utf16(UTF_16BE)),
-    (
-        b"\xfd7zXZ\0",
-        Wrapping::Unsupported("this is an xz archive; pipe it through `xz -dc`"),
-    ),
+    (b"\xfd7zXZ\0", Wrapping::Xz),
     (
         b"\x04\x22\x4d\x18",
         Wrapping::Unsupported("this is an lz4 archive; pipe it through `lz4 -dc`"),
@@ -68,6 +69,15 @@ const TAR_SIGNATURE: Range<usize> = 257..263;
 /// Enough bytes to tell every other wrapping from plain text.
 const SIGNATURE_LEN: usize = 16;
 
+/// Enough bytes to tell any wrapping.
+pub(super) const START_LEN: usize = 512;
+
+/// What the names of compressed files end in.
+pub(crate) const COMPRESSED_EXTENSIONS: [&str; 5] = ["gz", "zst", "zstd", "xz", "bz2"];
+
+/// The most memory for an xz decoder: a dictionary as large as zstd's largest window, and its tables.
+const XZ_MEMORY_KIB: u32 = 129 << 10;
+
 impl Wrapping {
     fn of(start: &[u8]) -> Self {
         let signed = SIGNATURES
@@ -79,8 +89,11 @@ impl Wrapping {
         match start {
             // A skippable frame, such as pzstd writes first, has any of sixteen signatures.
             [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => return Self::Zstd,
-            [b'B', b'Z', b'h', b'1'..=b'9', block @ ..] if block.starts_with(b"1AY&SY") => {
-                return Self::Unsupported("this is a bzip2 archive; pipe it through `bzip2 -dc`");
+            // Text may begin with `BZh`, so the mark of a block, or of the end, must follow.
+            [b'B', b'Z', b'h', b'1'..=b'9', next @ ..]
+                if next.starts_with(b"1AY&SY") || next.starts_with(b"\x17rE8P\x90") =>
+            {
+                return Self::Bzip2;
             }
             _ => {}
         }
@@ -111,6 +124,19 @@ pub(super) fn is_plain(start: &[u8]) -> bool {
     Wrapping::of(start) == Wrapping::None
 }
 
+pub(super) fn is_compressed(start: &[u8]) -> bool {
+    use Wrapping::{Bzip2, Gzip, Xz, Zstd};
+    matches!(Wrapping::of(start), Gzip | Zstd | Xz | Bzip2)
+}
+
+/// The text of an uncompressed stream that begins with `start`. It can be read on after a failure.
+pub(super) fn from_utf_16(start: &[u8], stream: impl Read + Send + 'static) -> Stream {
+    match Wrapping::of(start) {
+        Wrapping::Utf16(encoding) => Box::new(Utf16::new(stream, encoding)),
+        _ => Box::new(stream),
+    }
+}
+
 /// Takes off every layer of compression, and turns UTF-16 into UTF-8.
 pub fn text_of(mut stream: Stream) -> io::Result<Stream> {
     // An archive can be made to unpack to itself.
@@ -125,6 +151,11 @@ pub fn text_of(mut stream: Stream) -> io::Result<Stream> {
             Wrapping::Unsupported(message) => return Err(invalid(message)),
             Wrapping::Gzip => Box::new(Decompressor("gzip", Gzip::new(whole))),
             Wrapping::Zstd => Box::new(Decompressor("zstd", zstd::Decoder::new(whole)?)),
+            Wrapping::Bzip2 => Box::new(Decompressor("bzip2", MultiBzDecoder::new(whole))),
+            Wrapping::Xz => {
+                let streams = XzReader::new_mem_limit(BufReader::new(whole), true, XZ_MEMORY_KIB);
+                Box::new(Decompressor("xz", streams))
+            }
         };
     }
     Err(invalid("this archive is compressed too many times over"))
@@ -166,6 +197,9 @@ impl<R: Read> Read for Decompressor<R> {
         decoder.read(buffer).map_err(|error| match error.kind() {
             _ if error.raw_os_error().is_some() => error,
             ErrorKind::UnexpectedEof => invalid(format!("the {name} archive is truncated")),
+            ErrorKind::OutOfMemory if *name == "xz" => invalid(
+                "this xz archive needs a dictionary of over 128 MiB; pipe it through `xz -dc`",
+            ),
             _ if needs_larger_window(&error) => invalid(
                 "this zstd archive needs a window of over 128 MiB; pipe it through \
                  `zstd -dc --long=31`",

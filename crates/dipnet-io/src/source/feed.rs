@@ -10,6 +10,7 @@ use std::time::Duration;
 use super::Input;
 use super::decode::{self, Stream};
 use super::file::WatchedFile;
+use super::followed::FollowedText;
 
 /// The stored bytes read so far, over any number of inputs: what a progress bar shows.
 #[derive(Clone, Debug, Default)]
@@ -47,12 +48,18 @@ enum Kind {
     Plain(Counted<WatchedFile>),
     /// A pipe or an archive is read by a thread of its own.
     Threaded(FeedThread),
+    /// This never waits: its follower does, once for all its files.
+    Followed(FollowedText),
 }
 
 impl Feed {
     /// Opens the input without waiting for it. `size` is what a file had when the run began.
     pub(crate) fn open(input: &Input, size: u64, bytes_read: BytesRead) -> io::Result<Self> {
         let has_shrunk = Arc::default();
+        if let Input::Followed(file) = input {
+            let kind = Kind::Followed(FollowedText::new(file)?);
+            return Ok(Self { kind, has_shrunk });
+        }
         let kind = match input.open_file()? {
             Some(file) => {
                 let file = WatchedFile::new(file, size, Arc::clone(&has_shrunk))?;
@@ -83,6 +90,7 @@ impl Feed {
         match &mut self.kind {
             Kind::Plain(file) => file.read(buffer).map(Some),
             Kind::Threaded(thread) => thread.read(buffer, wait),
+            Kind::Followed(text) => text.read(buffer),
         }
     }
 
@@ -90,6 +98,7 @@ impl Feed {
     pub(crate) fn skip(&mut self, len: u64) -> io::Result<u64> {
         match &mut self.kind {
             Kind::Plain(Counted(file, _)) => file.skip(len),
+            Kind::Followed(text) => text.skip(len),
             Kind::Threaded(thread) => {
                 let mut scratch = vec![0; FeedThread::CHUNK];
                 let mut left = len;

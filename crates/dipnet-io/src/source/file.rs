@@ -5,8 +5,7 @@ use std::io::{self, Read, Seek, SeekFrom};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-/// How many of a file's first bytes are kept, to tell its kind and to know it again by.
-const START_LEN: u64 = 512;
+use super::decode::START_LEN;
 
 /// The files of `/proc` and `/sys` claim no more than this size, and differ at each reading.
 const PAGE: u64 = 4096;
@@ -67,12 +66,9 @@ impl Read for WatchedFile {
 
 /// The bytes at `origin`. The file keeps its position.
 fn start_at(mut file: &File, origin: u64) -> io::Result<Vec<u8>> {
-    let (here, mut start) = (
-        file.stream_position()?,
-        Vec::with_capacity(START_LEN as usize),
-    );
+    let (here, mut start) = (file.stream_position()?, Vec::with_capacity(START_LEN));
     file.seek(SeekFrom::Start(origin))?;
-    file.take(START_LEN).read_to_end(&mut start)?;
+    file.take(START_LEN as u64).read_to_end(&mut start)?;
     file.seek(SeekFrom::Start(here))?;
     Ok(start)
 }

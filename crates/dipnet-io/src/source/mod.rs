@@ -1,17 +1,26 @@
 //! Files and pipes as streams of bytes.
 
+mod cursor;
 mod decode;
 mod feed;
 mod file;
+mod fingerprint;
+mod followed;
+mod rotation;
 
 use std::fmt;
 use std::fs::{self, File};
 use std::io::{self, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
+pub(crate) use self::decode::COMPRESSED_EXTENSIONS;
 pub use self::decode::text_of;
 pub use self::feed::BytesRead;
 pub(crate) use self::feed::Feed;
+pub(crate) use self::fingerprint::{FileId, Fingerprint, nanos_since_1970};
+pub use self::followed::FollowedFile;
+pub(crate) use self::rotation::{files_beside, is_rotation_of, is_unavailable};
 use crate::error::{Context, Result};
 
 /// A path, or standard input.
@@ -19,6 +28,8 @@ use crate::error::{Context, Result};
 pub enum Input {
     Stdin,
     Path(PathBuf),
+    /// One file of a followed log. It is live, as a pipe is. Only the reader makes these.
+    Followed(Arc<FollowedFile>),
 }
 
 impl Input {
@@ -37,6 +48,14 @@ impl Input {
             vec![Self::Stdin]
         } else {
             paths.iter().map(|path| Self::new(path)).collect()
+        }
+    }
+
+    pub(crate) fn path(&self) -> Option<&Path> {
+        match self {
+            Self::Stdin => None,
+            Self::Path(path) => Some(path),
+            Self::Followed(file) => Some(&file.path),
         }
     }
 
@@ -82,13 +101,14 @@ impl Input {
                 kind if kind.is_file() => File::open(path).map(Some),
                 _ => Ok(None),
             },
+            Self::Followed(_) => Ok(None),
         }
     }
 
     pub(crate) fn open_stream(&self) -> io::Result<Box<dyn io::Read + Send>> {
-        Ok(match self {
-            Self::Stdin => Box::new(io::stdin()),
-            Self::Path(path) => Box::new(File::open(path)?),
+        Ok(match self.path() {
+            None => Box::new(io::stdin()),
+            Some(path) => Box::new(File::open(path)?),
         })
     }
 }
@@ -108,9 +128,9 @@ fn stdin_file() -> Option<File> {
 
 impl fmt::Display for Input {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Stdin => f.write_str("standard input"),
-            Self::Path(path) => path.display().fmt(f),
+        match self.path() {
+            None => f.write_str("standard input"),
+            Some(path) => path.display().fmt(f),
         }
     }
 }

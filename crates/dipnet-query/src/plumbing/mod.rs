@@ -3,7 +3,7 @@
 mod plan;
 
 use crate::base::time_parser::TimeSettings;
-use crate::base::{Column, Role};
+use crate::base::{Column, Role, Time};
 use crate::exec::Batch;
 use crate::plan::Options;
 pub use plan::PlanPlumbing;
@@ -34,11 +34,27 @@ impl OptionsPlumbing for Options {
 pub trait BatchPlumbing {
     /// What each record adds to the batch once it is prepared, besides copies of its text.
     fn bytes_per_record(&self) -> usize;
+
+    /// For each plan, the time of the last record that has one.
+    fn last_times(&self) -> impl Iterator<Item = Option<Time>>;
 }
 
 impl BatchPlumbing for Batch {
     fn bytes_per_record(&self) -> usize {
         self.record_bytes()
+    }
+
+    fn last_times(&self) -> impl Iterator<Item = Option<Time>> {
+        let last = |clock| {
+            self.records
+                .times(clock)
+                .iter()
+                .rev()
+                .find_map(|time| *time)
+        };
+        self.stages
+            .iter()
+            .map(move |stage| stage.clock.and_then(last))
     }
 }
 
