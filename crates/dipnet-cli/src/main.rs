@@ -22,6 +22,7 @@ fn main() -> ExitCode {
     ExitCode::from(match result {
         Err(error) if !output::is_closed_pipe(&error) => {
             output::notice(format_args!("{error:#}"));
+            output::point_at_fault(&error);
             2
         }
         _ if signals::received().is_some() => signals::exit_code(),

@@ -2,6 +2,8 @@
 
 use std::{fmt, io};
 
+use dipnet_query::internal::Place;
+
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// What kind of thing went wrong.
@@ -28,16 +30,26 @@ pub enum ErrorKind {
 pub struct Error {
     kind: ErrorKind,
     message: String,
+    place: Option<Box<Place>>,
 }
 
 impl Error {
     pub fn new(kind: ErrorKind, message: impl fmt::Display) -> Self {
         let message = message.to_string();
-        Self { kind, message }
+        Self {
+            kind,
+            message,
+            place: None,
+        }
     }
 
     pub fn kind(&self) -> ErrorKind {
         self.kind
+    }
+
+    /// Where the fault is, if it is in SQL.
+    pub fn place(&self) -> Option<&Place> {
+        self.place.as_deref()
     }
 
     /// Whether all that went wrong is that the reader of an output has seen enough.
@@ -76,7 +88,10 @@ impl From<io::Error> for Error {
 impl From<dipnet_query::Error> for Error {
     fn from(error: dipnet_query::Error) -> Self {
         let of_sink = error.io_error().map(|cause| ErrorKind::Io(cause.kind()));
-        Self::new(of_sink.unwrap_or(ErrorKind::Engine(error.kind())), error)
+        Self {
+            place: Place::of(&error).cloned().map(Box::new),
+            ..Self::new(of_sink.unwrap_or(ErrorKind::Engine(error.kind())), error)
+        }
     }
 }
 

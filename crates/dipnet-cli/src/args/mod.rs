@@ -69,6 +69,10 @@ pub(crate) struct InputArgs {
     /// Go on reading the files as they grow, and by name when they are rotated
     #[arg(long)]
     pub(crate) follow: bool,
+    /// Add a computed field, as in "page=UrlPath(path)". Give it again for more
+    #[arg(long = "let", value_name = "NAME=EXPR", value_parser = values::definition)]
+    #[arg(help_heading = "Keys")]
+    lets: Vec<(String, String)>,
     /// Threads that parse; the result does not depend on it [default: the cores, up to 8]
     #[arg(long, value_name = "N")]
     threads: Option<NonZero<usize>>,
@@ -184,6 +188,9 @@ impl InputArgs {
     pub(crate) fn apply(&self, options: &mut Options) {
         options.zone(&self.tz.name).strict(self.strict);
         options.times(self.times());
+        for (name, expression) in &self.lets {
+            options.compute(name, expression);
+        }
     }
 }
 

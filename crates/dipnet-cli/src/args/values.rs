@@ -58,6 +58,16 @@ pub(crate) fn time_fields(list: &str) -> Parsed<TimeFields> {
     }
 }
 
+/// `name=expression`.
+pub(crate) fn definition(text: &str) -> Result<(String, String), String> {
+    match text.split_once('=') {
+        Some((name, expression)) if !name.contains(['(', '<', '>', '!']) => {
+            Ok((name.trim().trim_matches('"').into(), expression.into()))
+        }
+        _ => Err("expected a name, `=` and an expression, as in 'page=UrlPath(path)'".into()),
+    }
+}
+
 /// `7`, `$7`, a name, or any name in double quotes.
 pub(crate) fn field(text: &str) -> Parsed<Field> {
     if let Some(name) = text

@@ -7,6 +7,7 @@ pub(super) fn with_flags(message: &str) -> String {
         Setting::Key => "-f",
         Setting::By => "--by",
         Setting::Filter => "--where",
+        Setting::Let => "--let",
         Setting::Weight => "--weight",
         Setting::Decimals => "--decimals",
         Setting::IgnoreCase => "-i",

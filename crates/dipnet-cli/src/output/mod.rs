@@ -6,6 +6,7 @@ mod escape;
 mod flags;
 mod json;
 mod pivot;
+mod pointer;
 mod printer;
 mod printers;
 mod prometheus;
@@ -21,6 +22,7 @@ use std::io::ErrorKind;
 use dipnet_io::Error;
 use dipnet_query::{Column, Measure, Number, Role, Value};
 
+pub(crate) use self::pointer::point_at_fault;
 pub(crate) use self::printers::{print_results, print_rows};
 pub(crate) use self::screen::{notice, show_progress};
 pub(crate) use self::style::{Form, Style};

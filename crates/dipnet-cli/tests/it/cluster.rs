@@ -105,6 +105,18 @@ fn access_log(place: impl Fn(usize, usize) -> usize) -> Option<(Site<3>, String)
 }
 
 #[test]
+fn computed_fields_agree_with_one_process_and_must_be_the_same() {
+    let site = Site::with(["/a?1 5\n/b 15\n", "/a?2 7\n/a 25\n"]);
+    site.folder.write("all", "/a?1 5\n/b 15\n/a?2 7\n/a 25\n");
+    let top = "top --let 't=DateAdd(day, 1, Time($2, `unix`))' --time t --window 10s -f p";
+    let [path, lower] = ["UrlPath", "Lower"].map(|name| format!("{top} --let p={name}($1)"));
+    site.agrees_with_one_process(&path, "all");
+    for ran in site.run_each([&format!("{path} 0"), &format!("{lower} 1")]) {
+        ran.fails("differ in their key");
+    }
+}
+
+#[test]
 fn thirds_of_the_access_log_give_the_bytes_of_one_process() {
     let cuts: [fn(usize, usize) -> usize; 2] =
         [|index, lines| 3 * index / lines, |index, _| index % 3];

@@ -6,6 +6,7 @@ mod bounds;
 mod cluster;
 mod commands;
 mod compressed;
+mod computed;
 mod failures;
 #[cfg(unix)]
 mod follow;

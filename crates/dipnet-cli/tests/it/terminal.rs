@@ -10,8 +10,8 @@ use unicode_width::UnicodeWidthStr;
 
 use crate::harness::{Folder, numbers};
 
-/// Starts a command whose output is a terminal `columns` wide, and returns that terminal's screen.
-fn start(folder: &Folder, line: &str, columns: u16) -> (Child, File) {
+/// A terminal `columns` wide, and its screen.
+fn terminal(columns: u16) -> (File, File) {
     let screen = openpt(OpenptFlags::RDWR | OpenptFlags::NOCTTY).unwrap();
     rustix::io::fcntl_setfd(&screen, rustix::io::FdFlags::CLOEXEC).unwrap();
     grantpt(&screen).and_then(|()| unlockpt(&screen)).unwrap();
@@ -27,13 +27,19 @@ fn start(folder: &Folder, line: &str, columns: u16) -> (Child, File) {
         },
     )
     .unwrap();
+    (terminal, screen.into())
+}
+
+/// Starts a command whose output is a terminal `columns` wide, and returns that terminal's screen.
+fn start(folder: &Folder, line: &str, columns: u16) -> (Child, File) {
+    let (terminal, screen) = terminal(columns);
     let mut command = folder.command(line);
     command
         .env("NO_COLOR", "1")
         .env("TERM", "xterm")
         .stdin(Stdio::piped())
         .stdout(terminal);
-    (command.spawn().unwrap(), screen.into())
+    (command.spawn().unwrap(), screen)
 }
 
 fn shown(line: &str, input: impl AsRef<[u8]>, columns: u16) -> String {
@@ -44,6 +50,30 @@ fn shown(line: &str, input: impl AsRef<[u8]>, columns: u16) -> String {
     _ = screen.read_to_end(&mut bytes);
     assert!(child.wait().unwrap().success());
     String::from_utf8(bytes).unwrap().replace("\r\n", "\n")
+}
+
+#[test]
+fn an_error_in_sql_points_at_its_place_on_a_terminal_alone() {
+    let folder = Folder::new();
+    for (line, pointer) in [
+        (
+            "query 'SELECT a\nFROM s JOIN t'",
+            "  FROM s JOIN t\n         ^\n",
+        ),
+        ("top --where 'a = Lag(b)'", "  a = Lag(b)\n      ^\n"),
+        (
+            "top --let 'a=RegexMatch(b, `(`)'",
+            "  RegexMatch(b, '(')\n                ^\n",
+        ),
+    ] {
+        let (terminal, mut screen) = terminal(80);
+        let status = folder.command(line).stderr(terminal).status().unwrap();
+        let mut shown = String::new();
+        _ = screen.read_to_string(&mut shown);
+        let piped = folder.run(line).stderr;
+        assert_eq!((status.code(), piped.lines().count()), (Some(2), 1));
+        assert_eq!(shown.replace("\r\n", "\n"), piped + pointer);
+    }
 }
 
 #[test]

@@ -150,6 +150,7 @@ impl Job {
         observer: &dyn Observer,
     ) -> Result<Self> {
         let mut stream = Stream::new(String::new(), spec, vec![0], timing)?;
+        check_date_and_time(timing, &options)?;
         timing.apply(&stream, &mut options, observer)?;
         let has_key = !matches!(
             question,
@@ -165,6 +166,7 @@ impl Job {
                 "a question about numbers does not take --words, which would split them at their points"
             );
         } else {
+            check_are_read(&key.fields, &options, "--words")?;
             stream.read.words = Some(key.fields);
         }
         let plan = Plan::new(question, &options)?;
@@ -195,6 +197,7 @@ impl Job {
         if let Some(lateness) = timing.lateness {
             options.lateness(lateness);
         }
+        check_date_and_time(timing, &options)?;
         let mut plans = Plan::from_sql(sql, &options)?;
         let streams = streams(&plans, specs, timing)?;
         for stream in &streams {
@@ -280,6 +283,23 @@ impl Job {
         let feeds = |stream: &Stream| stream.queries.iter().any(|it| target.queries.contains(it));
         !(self.streams.iter()).any(|stream| stream.has_pipe() && feeds(stream))
     }
+}
+
+/// Refuses a computed field among those that the reader must handle for `flag`.
+fn check_are_read(fields: &[Field], options: &Options, flag: &str) -> Result<()> {
+    match fields.iter().find(|field| options.computes(field)) {
+        Some(field) => fail!(
+            Options,
+            "{flag} works on the input's own fields, before --let computes '{field}'"
+        ),
+        None => Ok(()),
+    }
+}
+
+fn check_date_and_time(timing: &Timing, options: &Options) -> Result<()> {
+    let fields = Vec::from_iter(timing.date_and_time().into_iter().flatten());
+    check_are_read(&fields, options, "--time with two fields")
+        .map_err(|error| error.advise("Join the two in one --let, with Concat"))
 }
 
 fn streams(plans: &[Plan], specs: Vec<StreamSpec>, timing: &Timing) -> Result<Vec<Stream>> {

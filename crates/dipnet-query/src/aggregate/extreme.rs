@@ -9,13 +9,13 @@ pub(super) const FUNCTIONS: &[AggregateFunction] = &[
     AggregateFunction::new(
         &["min"],
         "Min(x)",
-        Operand::Number,
+        Operand::NumberOrTime,
         Answer::Min(|min, _| measured(min.0.map(Measure::exact))),
     ),
     AggregateFunction::new(
         &["max"],
         "Max(x)",
-        Operand::Number,
+        Operand::NumberOrTime,
         Answer::Max(|max, _| measured(max.0.map(Measure::exact))),
     ),
 ];

@@ -26,6 +26,8 @@ pub(crate) enum Operand {
     /// Only whether it is null. It may be `*`.
     Presence,
     Number,
+    /// A number, or an expression that is a time. It then answers with a time.
+    NumberOrTime,
     /// Its text.
     Key,
     /// Its text, with the word `DISTINCT` before it.

@@ -14,6 +14,7 @@ mod frequencies;
 mod function;
 mod hashes;
 mod membership;
+mod moment;
 mod net_weight;
 mod quantiles;
 mod rows;
@@ -71,6 +72,7 @@ pub(crate) fn aggregate_functions() -> impl Iterator<Item = &'static AggregateFu
         quantiles::FUNCTIONS,
         top::FUNCTIONS,
         entropy::FUNCTIONS,
+        moment::FUNCTIONS,
     ];
     tables.into_iter().flatten()
 }

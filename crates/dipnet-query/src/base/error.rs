@@ -44,7 +44,30 @@ pub struct Error {
 #[derive(Debug)]
 enum Cause {
     Message(String),
+    /// A fault in SQL.
+    At(String, Box<Place>),
     Io(io::Error),
+}
+
+/// Where in some SQL a fault is.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Place {
+    /// The line that holds it.
+    pub text: String,
+    /// Counted from 1.
+    pub line: usize,
+    /// In characters, from 1.
+    pub column: usize,
+}
+
+impl Place {
+    /// The place of `error`, if it is about SQL.
+    pub fn of(error: &Error) -> Option<&Self> {
+        match &error.cause {
+            Cause::At(_, place) => Some(place),
+            Cause::Message(_) | Cause::Io(_) => None,
+        }
+    }
 }
 
 pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;
@@ -61,6 +84,32 @@ impl Error {
         Self::new(ErrorKind::Plan, message)
     }
 
+    /// A fault in SQL, whose text [`in_text`](Self::in_text) gives later.
+    pub(crate) fn at(line: usize, column: usize, why: impl fmt::Display) -> Self {
+        let message = format!("at line {line}, column {column}: {why}");
+        let text = String::new();
+        Self {
+            kind: ErrorKind::Plan,
+            cause: Cause::At(message, Box::new(Place { text, line, column })),
+        }
+    }
+
+    pub(crate) fn in_text(mut self, sql: &str) -> Self {
+        if let Cause::At(_, place) = &mut self.cause {
+            let line = sql.lines().nth(place.line.saturating_sub(1));
+            place.text = line.unwrap_or_default().into();
+        }
+        self
+    }
+
+    /// Says which setting the error is about.
+    pub(crate) fn within(mut self, setting: impl fmt::Display) -> Self {
+        if let Cause::Message(message) | Cause::At(message, _) = &mut self.cause {
+            *message = format!("in {setting}, {message}");
+        }
+        self
+    }
+
     /// What kind of thing went wrong.
     pub fn kind(&self) -> ErrorKind {
         self.kind
@@ -70,7 +119,7 @@ impl Error {
     pub fn io_error(&self) -> Option<&io::Error> {
         match &self.cause {
             Cause::Io(error) => Some(error),
-            Cause::Message(_) => None,
+            Cause::Message(_) | Cause::At(..) => None,
         }
     }
 }
@@ -99,7 +148,7 @@ impl From<dipnet::Error> for Error {
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match &self.cause {
-            Cause::Message(message) => f.write_str(message),
+            Cause::Message(message) | Cause::At(message, _) => f.write_str(message),
             Cause::Io(error) => write!(f, "cannot write the output: {error}"),
         }
     }

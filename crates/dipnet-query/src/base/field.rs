@@ -30,6 +30,11 @@ impl Field {
             _ => Self::Name(text.to_owned()),
         }
     }
+
+    /// Whether this is `name`, in any case.
+    pub(crate) fn is_called(&self, name: &str) -> bool {
+        matches!(self, Self::Name(own) if own.to_lowercase() == name.to_lowercase())
+    }
 }
 
 impl fmt::Display for Field {

@@ -41,6 +41,11 @@ impl PathTree {
         root
     }
 
+    /// Whether `text` is a well-formed path, and not only a key.
+    pub(crate) fn is_path(text: &str) -> bool {
+        parse(text).is_some()
+    }
+
     fn insert(&mut self, path: Vec<Step>, slot: usize) {
         let mut node = self;
         for step in path {

@@ -18,7 +18,7 @@ pub mod time_parser;
 mod value;
 
 pub(crate) use codec::{Decoder, Encoder, FORMAT_VERSION, Loaded, Saved, check_tick};
-pub use error::{Error, ErrorKind};
+pub use error::{Error, ErrorKind, Place};
 pub(crate) use error::{Result, excerpt};
 pub use field::{Clock, Field};
 pub(crate) use field::{MOST_FIELDS, intern};
@@ -34,7 +34,7 @@ pub(crate) use setting::{
     WEIGHT, WINDOW, WORDS,
 };
 pub(crate) use setting::{EXACT, FILL, INVERT, LATENESS_END};
-pub(crate) use setting::{TIME_FORMAT, YEAR, ZONE};
+pub(crate) use setting::{LET, TIME_FORMAT, YEAR, ZONE};
 pub(crate) use span::{HashedSpan, Span};
 pub(crate) use syntax::Syntax;
 pub(crate) use table::{Entry, KeyTable, Unindexed, grow, same, with_slack};

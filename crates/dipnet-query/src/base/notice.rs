@@ -6,7 +6,7 @@ use std::fmt;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum NoticeKind {
-    /// Records lacked a key or a number, and were left out.
+    /// Records lacked a key or a number, or had a value that a function could not read.
     Missing,
     /// Fields that should be numbers were other text.
     NotANumber,
@@ -30,6 +30,8 @@ pub enum NoticeKind {
     FalsePositives,
     /// The bounds allow another key or group, printed or not, to rank before the first row.
     UncertainLeader,
+    /// `Time` read some times in a way that may not be meant, such as without a year.
+    AmbiguousTime,
     /// A run of empty windows was too long to fill.
     UnfilledGap,
 }

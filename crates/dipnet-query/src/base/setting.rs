@@ -32,6 +32,7 @@ settings! {
     KEY = Key: "`Options::key`",
     BY = By: "`Options::by`",
     FILTER = Filter: "`Options::filter`",
+    LET = Let: "`Options::compute`",
     WEIGHT = Weight: "`Options::weight`",
     DECIMALS = Decimals: "`Options::decimals`",
     IGNORE_CASE = IgnoreCase: "`Options::ignore_case`",

@@ -51,6 +51,17 @@ impl Span {
         }
     }
 
+    /// The span of `part`, which is a slice of this span's bytes, `whole`.
+    #[inline]
+    pub(crate) fn narrowed(self, whole: &[u8], part: &[u8]) -> Self {
+        debug_assert!(part.is_empty() || whole.as_ptr_range().contains(&part.as_ptr()));
+        let skipped = part.as_ptr().addr().wrapping_sub(whole.as_ptr().addr());
+        Self {
+            start: self.start + skipped.min(whole.len()) as u32,
+            length: part.len() as u32,
+        }
+    }
+
     #[inline]
     pub(crate) fn is_in_buffer(self) -> bool {
         self.start < Self::COPIED

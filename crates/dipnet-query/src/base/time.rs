@@ -5,6 +5,8 @@ use std::fmt;
 use jiff::fmt::temporal::DateTimeParser;
 use jiff::tz::{TimeZone, TimeZoneDatabase};
 
+use crate::base::{Number, Rounding};
+
 pub(crate) const SECOND: i128 = 1_000_000_000;
 pub(crate) const HOUR: i128 = 3600 * SECOND;
 pub(crate) const DAY: i128 = 24 * HOUR;
@@ -37,8 +39,8 @@ pub fn time_zone(name: &str) -> Result<TimeZone, &'static str> {
 pub struct Time(pub(crate) i128);
 
 impl Time {
-    pub(super) const FIRST: i128 = -377_705_116_800 * SECOND;
-    pub(super) const LAST: i128 = 253_402_300_800 * SECOND - 1;
+    const FIRST: i128 = -377_705_116_800 * SECOND;
+    const LAST: i128 = 253_402_300_800 * SECOND - 1;
 
     /// The instant `nanos` after 1970-01-01T00:00:00Z, if it lies in the years -9999 to 9999.
     #[inline]
@@ -58,6 +60,22 @@ impl Time {
     pub(crate) fn parse(text: &[u8]) -> Option<Self> {
         let time: jiff::Timestamp = str::from_utf8(text).ok()?.parse().ok()?;
         Some(Self(time.as_nanosecond()))
+    }
+
+    /// Seconds since 1970, exactly.
+    pub(crate) fn epoch_seconds(self) -> Number {
+        Number::scaled(self.0, 9).trimmed()
+    }
+
+    /// The time that is so many `seconds` after 1970, or else the first or the last that there is.
+    pub(crate) fn near(seconds: Number, rounding: Rounding) -> Self {
+        let nanos = (seconds.rounded(9, rounding).decimal()).and_then(|it| it.units_at(9));
+        let end = if seconds.is_negative() {
+            Self::FIRST
+        } else {
+            Self::LAST
+        };
+        nanos.and_then(Self::from_nanos).unwrap_or(Self(end))
     }
 
     /// Nanoseconds since 1970-01-01T00:00:00Z.

@@ -67,21 +67,16 @@ impl Measure {
     }
 
     /// The time that this many seconds since 1970 stand for. Bounds round outwards.
-    #[expect(dead_code, reason = "no aggregate takes times yet")]
     pub(crate) fn as_time(self) -> Value<'static> {
-        let time = |seconds: Number, rounding| {
-            let nanos = seconds.rounded(9, rounding).decimal()?.units_at(9)?;
-            Time::from_nanos(nanos)
-        };
         let (down, up) = match self.is_exact() {
             true => (Rounding::Nearest, Rounding::Nearest),
             false => (Rounding::Down, Rounding::Up),
         };
-        time(self.value, Rounding::Nearest).map_or(Value::Null, |value| Value::TimeMeasure {
-            value,
-            lower: time(self.lower, down).unwrap_or(Time(Time::FIRST)),
-            upper: time(self.upper, up).unwrap_or(Time(Time::LAST)),
-        })
+        Value::TimeMeasure {
+            value: Time::near(self.value, Rounding::Nearest),
+            lower: Time::near(self.lower, down),
+            upper: Time::near(self.upper, up),
+        }
     }
 
     /// The best estimate.

@@ -117,7 +117,8 @@ impl Batch {
             Stage::new(
                 plan,
                 columns,
-                plan.clock().map(|clock| intern(&mut clocks, clock.clone())),
+                plan.input_clock()
+                    .map(|clock| intern(&mut clocks, clock.clone())),
             )
         };
         let stages = plans.iter().map(stage).collect();

@@ -1,8 +1,10 @@
 //! Counts the values that were needed and could not be had.
 
+use crate::base::time_parser::TimeNotice;
 use crate::base::{
-    Decoder, Encoder, Field, Loaded, Notice, NoticeKind, Unreadable, counted, excerpt,
+    Decoder, Encoder, Field, Loaded, Notice, NoticeKind, Unreadable, counted, excerpt, intern,
 };
+use crate::plan::Steps;
 
 /// How often something happened, and where it first did.
 #[derive(Clone, Debug, Default)]
@@ -31,27 +33,75 @@ impl Occurrences {
     }
 }
 
-/// For each field of a plan and then the whole record: missing, ambiguous and invalid values.
 #[derive(Clone, Debug)]
-pub(crate) struct MissingValues(Vec<[Occurrences; 3]>);
+pub(crate) struct MissingValues {
+    /// For each field of a plan and then the whole record: missing, ambiguous and invalid values.
+    fields: Vec<[Occurrences; 3]>,
+    /// For each of the plan's partial functions: what it could not read.
+    unread: Vec<Occurrences>,
+    /// If a question has computed fields: records for which one was null, for no reason above.
+    nulls: Option<Occurrences>,
+    /// They are advice on reading the input, and are not saved.
+    time_notices: Vec<TimeNotice>,
+}
 
 impl MissingValues {
-    pub(crate) fn new(fields: usize) -> Self {
-        Self(vec![Default::default(); fields + 1])
+    pub(crate) fn new(steps: &Steps) -> Self {
+        Self {
+            fields: vec![Default::default(); steps.fields.len() + 1],
+            unread: vec![Occurrences::default(); steps.computed.partial.len()],
+            nulls: steps.computed.names.first().map(|_| Occurrences::default()),
+            time_notices: Vec::new(),
+        }
+    }
+
+    /// In the order in which they are saved.
+    fn all(&self) -> impl Iterator<Item = &Occurrences> {
+        (self.fields.iter().flatten())
+            .chain(&self.unread)
+            .chain(&self.nulls)
+    }
+
+    fn all_mut(&mut self) -> impl Iterator<Item = &mut Occurrences> {
+        (self.fields.iter_mut().flatten())
+            .chain(&mut self.unread)
+            .chain(&mut self.nulls)
     }
 
     pub(crate) fn clear(&mut self) {
-        self.0.fill(Default::default());
+        self.all_mut()
+            .for_each(|seen| *seen = Occurrences::default());
+        self.time_notices.clear();
     }
 
     pub(crate) fn add(&mut self, index: usize, field: usize, why: Unreadable, text: &[u8]) {
-        let field = field.min(self.0.len() - 1);
-        self.0[field][why as usize].add(index, text);
+        let field = field.min(self.fields.len() - 1);
+        self.fields[field][why as usize].add(index, text);
+    }
+
+    pub(crate) fn add_unread(&mut self, index: usize, function: usize, text: &[u8]) {
+        self.unread[function].add(index, text);
+    }
+
+    /// Counts a record that a question leaves out, unless the reason has been counted.
+    #[cold]
+    pub(crate) fn add_left_out(&mut self, index: usize) {
+        if self.nulls.is_some() && self.all().all(|seen| seen.latest != Some(index)) {
+            self.nulls.get_or_insert_default().add(index, &[]);
+        }
+    }
+
+    pub(crate) fn note(&mut self, notice: TimeNotice) {
+        intern(&mut self.time_notices, notice);
     }
 
     /// Adds the counts of what came later. `line` turns their positions into lines.
     pub(crate) fn absorb(&mut self, later: &Self, line: impl Fn(u64) -> u64) {
-        for (ours, theirs) in self.0.iter_mut().flatten().zip(later.0.iter().flatten()) {
+        later
+            .time_notices
+            .iter()
+            .for_each(|notice| self.note(*notice));
+        for (ours, theirs) in self.all_mut().zip(later.all()) {
             if ours.count == 0 && theirs.count > 0 {
                 (ours.first_at, ours.first_text) =
                     (line(theirs.first_at), theirs.first_text.clone());
@@ -62,7 +112,7 @@ impl MissingValues {
 
     /// The text of a bad value is not saved, since a result may be meant to hold none of its input.
     pub(crate) fn write(&self, out: &mut Encoder<'_>) {
-        for seen in self.0.iter().flatten() {
+        for seen in self.all() {
             out.put(&seen.count);
             if seen.count > 0 {
                 out.put(&seen.first_at);
@@ -70,9 +120,9 @@ impl MissingValues {
         }
     }
 
-    pub(crate) fn read(input: &mut Decoder<'_>, fields: usize) -> Loaded<Self> {
-        let mut missing = Self::new(fields);
-        for seen in missing.0.iter_mut().flatten() {
+    pub(crate) fn read(input: &mut Decoder<'_>, steps: &Steps) -> Loaded<Self> {
+        let mut missing = Self::new(steps);
+        for seen in missing.all_mut() {
             seen.count = input.get()?;
             if seen.count > 0 {
                 seen.first_at = input.get()?;
@@ -82,7 +132,12 @@ impl MissingValues {
     }
 
     /// One notice for each kind of gap, so that a caller who says each kind once omits no field.
-    pub(crate) fn notices(&self, fields: &[Field]) -> impl Iterator<Item = Notice> {
+    pub(crate) fn notices(&self, steps: &Steps) -> impl Iterator<Item = Notice> {
+        let fields = &steps.fields;
+        let mut advice = Vec::from_iter(self.time_notices.iter().map(ToString::to_string));
+        advice.sort();
+        let advice = (!advice.is_empty())
+            .then(|| Notice::new(NoticeKind::AmbiguousTime, advice.join(". Also, ")));
         [
             Unreadable::Missing,
             Unreadable::Ambiguous,
@@ -91,11 +146,11 @@ impl MissingValues {
         .into_iter()
         .filter_map(move |why| {
             let seen = self
-                .0
+                .fields
                 .iter()
                 .enumerate()
                 .map(|(field, all)| (field, &all[why as usize]));
-            let parts: Vec<_> = seen
+            let mut parts: Vec<_> = seen
                 .filter(|(_, seen)| seen.count > 0)
                 .map(|(field, seen)| {
                     let (records, name, line) = (
@@ -114,6 +169,9 @@ impl MissingValues {
                     }
                 })
                 .collect();
+            if why == Unreadable::Missing {
+                parts.extend(self.of_computed(steps));
+            }
             let kind = match why {
                 Unreadable::Missing => NoticeKind::Missing,
                 Unreadable::Ambiguous => NoticeKind::AmbiguousNumber,
@@ -121,6 +179,33 @@ impl MissingValues {
             };
             (!parts.is_empty()).then(|| Notice::new(kind, parts.join("; ")))
         })
+        .chain(advice)
+    }
+
+    fn of_computed(&self, steps: &Steps) -> impl Iterator<Item = String> {
+        let unread = (self.unread.iter().zip(&steps.computed.partial))
+            .filter(|(seen, _)| seen.count > 0)
+            .map(|(seen, function)| {
+                let (name, records) = (function.name(), counted(seen.count, "record"));
+                let text = match &seen.first_text[..] {
+                    [] => String::new(),
+                    text => format!(" {}", excerpt(text)),
+                };
+                let line = seen.first_at;
+                format!(
+                    "{name} could not read {records}, first{text} on line {line}, and gave no value"
+                )
+            });
+        let nulls = self.nulls.iter().filter(|seen| seen.count > 0).map(|seen| {
+            let names = steps.computed.names.iter().map(|it| excerpt(it.as_bytes()));
+            format!(
+                "left out {} with no value in field {}, first on line {}",
+                counted(seen.count, "record"),
+                Vec::from_iter(names).join(" or "),
+                seen.first_at
+            )
+        });
+        unread.chain(nulls)
     }
 }
 

@@ -25,9 +25,7 @@ pub(crate) struct Pushed<'a> {
 impl<'a> Pushed<'a> {
     /// Each record's time. There are none if the plan has no clock.
     pub(crate) fn times(self) -> &'a [Option<Time>] {
-        self.stage
-            .clock
-            .map_or(&[], |clock| &self.records.times(clock)[..self.count])
+        (self.stage.times(self.records)).map_or(&[], |times| &times[..self.count])
     }
 
     /// The row's index among the records.

@@ -125,7 +125,7 @@ impl Executor {
     fn with_state(plan: Plan, state: State) -> Self {
         Self {
             view: View::of(&plan),
-            missing: MissingValues::new(plan.steps().fields.len()),
+            missing: MissingValues::new(plan.steps()),
             plan,
             state,
             records: 0,
@@ -302,7 +302,7 @@ impl Executor {
                 format!("left out {records} with no time"),
             )
         });
-        (self.missing.notices(&self.plan.steps().fields))
+        (self.missing.notices(self.plan.steps()))
             .chain(self.state.notices(&self.plan))
             .chain(untimed)
             .chain(reported.notices(&self.plan))
@@ -353,7 +353,7 @@ impl Executor {
             },
             input.get()?,
         );
-        let missing = MissingValues::read(input, plan.steps().fields.len())?;
+        let missing = MissingValues::read(input, plan.steps())?;
         let state = State::read_head(input, &plan)?;
         Ok(Self {
             attachment,

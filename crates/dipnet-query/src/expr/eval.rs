@@ -3,10 +3,9 @@
 use std::cmp::Ordering;
 
 use bumpalo::Bump;
-use smallvec::SmallVec;
 
-use super::functions::Arguments;
-use super::{Arithmetic, Case, Comparison, Expr, Function, Parameter, Type, Variable};
+use super::{Arithmetic, Case, Comparison, Expr, Function, Type, Variable};
+use crate::base::time_parser::TimeNotice;
 use crate::base::{DecimalMark, Number, Syntax, Time, Unreadable, Value, number};
 
 #[derive(Clone, Copy, Debug)]
@@ -32,6 +31,12 @@ pub(crate) trait Scope<'a> {
 
     /// Is told when a value is needed of `field`, and it is missing or unreadable.
     fn report(&self, _field: usize, _why: Unreadable, _text: &[u8]) {}
+
+    /// Is told when a function cannot read its argument.
+    fn report_unread(&self, _function: &'static Function, _text: &[u8]) {}
+
+    /// Is told when a time is read in a way that the user may not have meant.
+    fn note(&self, _notice: TimeNotice) {}
 }
 
 impl<'a> Scalar<'a> {
@@ -58,7 +63,7 @@ impl<'a> Scalar<'a> {
         }
     }
 
-    fn with_text<T>(self, read: impl FnOnce(&[u8]) -> T) -> Option<T> {
+    pub(super) fn with_text<T>(self, read: impl FnOnce(&[u8]) -> T) -> Option<T> {
         match self.text() {
             Some(text) => Some(read(text)),
             None => self.spelled().map(|text| read(text.as_bytes())),
@@ -70,7 +75,7 @@ impl<'a> Scalar<'a> {
     }
 
     #[inline]
-    pub(crate) fn number(self, scope: &impl Scope<'a>) -> Option<Number> {
+    pub(crate) fn number(self, scope: &(impl Scope<'a> + ?Sized)) -> Option<Number> {
         match self {
             Self::Number(number) => Some(number),
             Self::Input(text, field) => number::parse(text, scope.syntax().decimal_mark)
@@ -83,10 +88,11 @@ impl<'a> Scalar<'a> {
     }
 
     /// Anything but a word for true or false is a number, and is reported if it is not one.
-    fn truth(self, scope: &impl Scope<'a>) -> Option<bool> {
+    fn truth(self, scope: &(impl Scope<'a> + ?Sized)) -> Option<bool> {
         let text = self.text().unwrap_or_default().trim_ascii();
         let is_among = |words: [&[u8]; 4]| words.iter().any(|it| text.eq_ignore_ascii_case(it));
         match self {
+            Self::Bool(truth) => Some(truth),
             _ if is_among([b"true", b"t", b"yes", b"y"]) => Some(true),
             _ if is_among([b"false", b"f", b"no", b"n"]) => Some(false),
             _ => self.number(scope).map(|number| number != Number::ZERO),
@@ -94,7 +100,11 @@ impl<'a> Scalar<'a> {
     }
 
     #[inline]
-    fn compare(self, other: Self, scope: &impl Scope<'a>) -> Option<Ordering> {
+    pub(super) fn compare(
+        self,
+        other: Self,
+        scope: &(impl Scope<'a> + ?Sized),
+    ) -> Option<Ordering> {
         match (self, other) {
             (Self::Null, _) | (_, Self::Null) => None,
             (Self::Time(a), Self::Time(b)) => Some(a.cmp(&b)),
@@ -175,7 +185,7 @@ impl Expr {
 
     fn compute<'a>(&'a self, scope: &impl Scope<'a>) -> Scalar<'a> {
         match self {
-            Self::Null => Scalar::Null,
+            Self::Null | Self::Compiled(_) => Scalar::Null,
             Self::Time(time) => Scalar::Time(*time),
             Self::Variable(_) | Self::Number(_) | Self::Text(_) => self.eval(scope),
             Self::Arithmetic(operator, pair) => {
@@ -185,10 +195,7 @@ impl Expr {
                     .map_or(Scalar::Null, Scalar::Number)
             }
             Self::Call(function, arguments) => function
-                .call(
-                    arguments.iter().map(|argument| argument.required(scope)),
-                    scope,
-                )
+                .call(arguments, |index| arguments[index].required(scope), scope)
                 .unwrap_or(Scalar::Null),
             Self::Case(case) => case.choose(scope).eval(scope),
             Self::Coalesce(list) => {
@@ -276,29 +283,6 @@ impl Arithmetic {
             Self::Divide => a.over(b),
             Self::Remainder => a.remainder(b),
         }
-    }
-}
-
-impl Function {
-    /// The function's value for `values`, each of which is first given its parameter's type.
-    pub(super) fn call<'a>(
-        &self,
-        values: impl Iterator<Item = Scalar<'a>>,
-        scope: &impl Scope<'a>,
-    ) -> Option<Scalar<'a>> {
-        let scratch = scope.scratch();
-        let mut typed = SmallVec::<[Scalar<'a>; 3]>::new();
-        for (value, parameter) in values.zip(self.parameters) {
-            typed.push(match parameter {
-                Parameter::Number | Parameter::Constant { .. } => value.number(scope)?.into(),
-                Parameter::Text if value.text().is_some() => value,
-                Parameter::Text => Scalar::Literal(scratch.alloc_str(&value.spelled()?).as_bytes()),
-            });
-        }
-        (self.apply)(Arguments {
-            values: &typed,
-            scratch,
-        })
     }
 }
 

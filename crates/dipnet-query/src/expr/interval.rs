@@ -2,17 +2,18 @@
 //!
 //! This is what keeps an estimate that lands just under a `HAVING` threshold from hiding an alert.
 
-use std::iter;
-
 use super::functions::Shape;
-use super::{Arithmetic, Comparison, Expr, Function, Scope, Variable};
-use crate::base::{Measure, Number};
+use super::{Arithmetic, Comparison, Compiled, Expr, Function, Parameter, Scalar, Scope, Variable};
+use crate::base::{Measure, Number, Rounding, Time};
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Interval {
     Null,
+    /// A time is its seconds since 1970.
     Within(Number, Number),
-    /// Any number, or null.
+    /// Exactly some text, which is null wherever a number is needed.
+    Text,
+    /// Any value, or null.
     Unknown,
 }
 
@@ -66,6 +67,9 @@ impl Interval {
         let ((low, high), (other_low, other_high)) = match (self, other) {
             (Self::Null, _) | (_, Self::Null) => return Outcomes::known(None),
             (Self::Within(a, b), Self::Within(c, d)) => ((a, b), (c, d)),
+            (Self::Within(..), Self::Text) | (Self::Text, Self::Within(..)) => {
+                return Outcomes::known(None);
+            }
             _ => return Outcomes::EITHER,
         };
         let possible = low.cmp(&other_high)..=high.cmp(&other_low);
@@ -84,7 +88,7 @@ impl Interval {
 
     fn combine(self, operator: Arithmetic, other: Self) -> Self {
         let (a, b, c, d) = match (self, other) {
-            (Self::Null, _) | (_, Self::Null) => return Self::Null,
+            (Self::Null | Self::Text, _) | (_, Self::Null | Self::Text) => return Self::Null,
             (Self::Within(a, b), Self::Within(c, d)) => (a, b, c, d),
             _ => return Self::Unknown,
         };
@@ -117,20 +121,74 @@ impl Interval {
         Self::Within(outwards(low, f64::next_down), outwards(high, f64::next_up))
     }
 
-    /// The function of a number in this interval, and of the exact arguments after it.
-    fn call<'a>(self, function: &Function, rest: &'a [Expr], scope: &impl Scope<'a>) -> Self {
-        let Self::Within(low, high) = self else {
-            return self;
+    fn exactly<'a>(value: Scalar<'a>, scope: &impl Scope<'a>) -> Self {
+        match (as_number(value, scope), value.is_null(scope.syntax())) {
+            (Some(number), _) => Self::Within(number, number),
+            (None, true) => Self::Null,
+            (None, false) => Self::Text,
+        }
+    }
+
+    /// What a call could be. Its extremes are where each estimate among its arguments is at an
+    /// end of its interval, or at a turn.
+    fn of_call<'a>(
+        function: &'static Function,
+        arguments: &'a [Expr],
+        scope: &impl Scope<'a>,
+        aggregates: &[Option<Measure>],
+    ) -> Self {
+        let intervals = Vec::from_iter(arguments.iter().map(|it| it.interval(scope, aggregates)));
+        let mut estimates = Vec::new();
+        for (index, (argument, interval)) in arguments.iter().zip(&intervals).enumerate() {
+            match interval {
+                _ if !argument.is_inexact(aggregates) => {}
+                Self::Within(low, high) => estimates.push((index, *low, *high)),
+                Self::Null => return Self::Null,
+                Self::Text | Self::Unknown => return Self::Unknown,
+            }
+        }
+        let is_regular = match (function.shape, &intervals[..], arguments) {
+            (Shape::Monotonic, ..) => true,
+            (Shape::TurnsAtZero, [Self::Within(low, _), ..], _) => {
+                *low > Number::ZERO || matches!(estimates[..], [(0, ..)])
+            }
+            (Shape::MonotonicInFixedUnits, _, [Expr::Compiled(unit), ..]) => {
+                matches!(&**unit, Compiled::Unit(unit) if unit.fixed_length().is_some())
+            }
+            (Shape::FirstUnlessEqual, [first, second], _) => {
+                !first.compare(Comparison::Equal, *second).may_hold
+            }
+            _ => false,
         };
-        let turn = match function.shape {
-            Shape::Monotonic => low,
-            Shape::TurnsAtZero => Number::ZERO.clamp(low, high),
-            Shape::Irregular => return Self::Unknown,
-        };
-        Self::around([low, turn, high].map(|first| {
-            let values = iter::once(first.into()).chain(rest.iter().map(|it| it.eval(scope)));
-            function.call(values, scope)?.number(scope)
+        if !is_regular {
+            return Self::Unknown;
+        }
+        // Such a function has at most two arguments that can be estimates.
+        let corners = 0..3usize.pow(estimates.len() as u32);
+        Self::around(corners.map(|corner| {
+            let value = |index: usize| {
+                let Some(place) = estimates.iter().position(|it| it.0 == index) else {
+                    return arguments[index].eval(scope);
+                };
+                let (_, low, high) = estimates[place];
+                let points = [low, Number::ZERO.clamp(low, high), high];
+                let point = points[corner / 3usize.pow(place as u32) % 3];
+                match (function.parameter(index), arguments[index].eval(scope)) {
+                    (Some(Parameter::Time), _) | (_, Scalar::Time(_)) => {
+                        Scalar::Time(Time::near(point, Rounding::Nearest))
+                    }
+                    _ => point.into(),
+                }
+            };
+            as_number(function.call(arguments, value, scope)?, scope)
         }))
+    }
+}
+
+fn as_number<'a>(value: Scalar<'a>, scope: &impl Scope<'a>) -> Option<Number> {
+    match value {
+        Scalar::Time(time) => Some(time.epoch_seconds()),
+        other => other.number(scope),
     }
 }
 
@@ -151,9 +209,7 @@ impl Expr {
         aggregates: &[Option<Measure>],
     ) -> Interval {
         if !self.is_inexact(aggregates) {
-            return self
-                .number(scope)
-                .map_or(Interval::Null, |number| Interval::Within(number, number));
+            return Interval::exactly(self.eval(scope), scope);
         }
         let interval = |expr: &'a Expr| expr.interval(scope, aggregates);
         match self {
@@ -164,12 +220,9 @@ impl Expr {
             Self::Arithmetic(operator, pair) => {
                 interval(&pair[0]).combine(*operator, interval(&pair[1]))
             }
-            Self::Call(function, arguments) => match arguments.split_first() {
-                Some((first, rest)) if !rest.iter().any(|it| it.is_inexact(aggregates)) => {
-                    interval(first).call(function, rest, scope)
-                }
-                _ => Interval::Unknown,
-            },
+            Self::Call(function, arguments) => {
+                Interval::of_call(function, arguments, scope, aggregates)
+            }
             Self::Coalesce(list) => list
                 .iter()
                 .map(interval)

@@ -1,17 +1,26 @@
 //! Expressions, as compiled from SQL.
 
+mod calendar;
+mod compiled;
+mod constant;
 mod eval;
 mod functions;
 mod interval;
 mod like;
+mod times;
 mod types;
 
 use std::cmp::Ordering;
+use std::sync::Arc;
 
 use crate::base::{Number, Time};
 
+pub(crate) use calendar::Unit;
+pub(crate) use compiled::{Compiled, Compiler, Written};
 pub(crate) use eval::{Scalar, Scope};
-pub(crate) use functions::{Function, NEGATE, Parameter, scalar_functions};
+pub(crate) use functions::{
+    Body, FROM_EPOCH, Function, NEGATE, Parameter, TIME, TO_EPOCH, scalar_functions,
+};
 pub(crate) use interval::Interval;
 pub(crate) use like::Pattern;
 pub(crate) use types::Type;
@@ -37,6 +46,8 @@ pub(crate) enum Expr {
     Case(Box<Case>),
     Coalesce(Vec<Expr>),
     Call(&'static Function, Vec<Expr>),
+    /// An argument of a call, which has no value of its own.
+    Compiled(Arc<Compiled>),
 }
 
 /// What an expression takes from the record or the group that it is evaluated for.
@@ -111,7 +122,7 @@ impl Expr {
         test(self)
             || match self {
                 Self::Null | Self::Bool(_) | Self::Number(_) | Self::Text(_) => false,
-                Self::Time(_) | Self::Variable(_) => false,
+                Self::Time(_) | Self::Variable(_) | Self::Compiled(_) => false,
                 Self::Arithmetic(_, pair) | Self::Compare(_, pair) => any(&pair[..]),
                 Self::Between(three) => any(&three[..]),
                 Self::In(operand, list) => operand.contains(test) || any(list),

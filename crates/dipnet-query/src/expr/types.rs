@@ -14,17 +14,20 @@ pub(crate) enum Type {
 impl Expr {
     /// The type of the expression's values that are not null. `groups` is what is grouped by.
     pub(crate) fn type_of(&self, groups: &[Self]) -> Type {
-        // A choice among anything but numbers is read back from a group's key as a field is.
+        // A choice among anything but numbers or times is read back from a group's key as a field is.
         let choice = |branches: &mut dyn Iterator<Item = &Self>| {
-            let mut types = branches.map(|branch| branch.type_of(groups));
-            match types.find(|found| *found != Type::Number) {
-                Some(_) => Type::Text,
-                None => Type::Number,
+            let types = branches
+                .filter(|it| **it != Self::Null)
+                .map(|it| it.type_of(groups));
+            match types.reduce(|a, b| if a == b { a } else { Type::Text }) {
+                None | Some(Type::Number) => Type::Number,
+                Some(Type::Time) => Type::Time,
+                Some(Type::Text | Type::Truth) => Type::Text,
             }
         };
         match self {
             Self::Null | Self::Number(_) | Self::Arithmetic(..) => Type::Number,
-            Self::Text(_) => Type::Text,
+            Self::Text(_) | Self::Compiled(_) => Type::Text,
             Self::Time(_) => Type::Time,
             Self::Variable(variable) => match *variable {
                 Variable::Field(_) => Type::Text,
@@ -34,7 +37,9 @@ impl Expr {
                     Type::Number
                 }
             },
-            Self::Call(function, _) => function.returns,
+            Self::Call(function, arguments) => function
+                .returns
+                .unwrap_or_else(|| arguments[0].type_of(groups)),
             Self::Coalesce(list) => choice(&mut list.iter()),
             Self::Case(case) => choice(
                 &mut case

@@ -17,7 +17,7 @@ use crate::base::{
 pub use calendar::Period;
 pub use options::{Options, Question};
 pub(crate) use steps::{
-    AggregateCall, Extent, Operands, Passthrough, Selection, SortKey, Steps, Weight, Work,
+    AggregateCall, Computed, Extent, Operands, Passthrough, Selection, SortKey, Steps, Weight, Work,
 };
 pub(crate) use windowing::{Edges, Pane, SessionRule, Windowing, check_length};
 
@@ -114,6 +114,12 @@ impl Plan {
     /// Whether the output is input records, and not rows.
     pub fn passes_records(&self) -> bool {
         self.columns().is_empty()
+    }
+
+    /// The clock, if the reader must supply its times.
+    pub(crate) fn input_clock(&self) -> Option<&Clock> {
+        self.clock()
+            .filter(|_| self.steps().computed.clock.is_none())
     }
 
     /// What messages call the plan's kind.
@@ -221,7 +227,10 @@ impl Plan {
             ),
             (ours.filter != theirs.filter, "condition"),
             (ours.extent != theirs.extent, "window"),
-            (ours.clock != theirs.clock, "source of time"),
+            (
+                ours.clock != theirs.clock || ours.computed.clock != theirs.computed.clock,
+                "source of time",
+            ),
             (ours.groups != theirs.groups, "groups"),
             (
                 sized_by_memory && ours.work != theirs.work,

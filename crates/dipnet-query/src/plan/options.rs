@@ -120,6 +120,8 @@ pub struct Options {
     pub(crate) key: Vec<Field>,
     pub(crate) by: Vec<Field>,
     pub(crate) filter: Option<String>,
+    /// Each computed field's name and expression.
+    pub(crate) lets: Vec<(String, String)>,
     pub(crate) weight: Option<Field>,
     pub(crate) decimals: u8,
     pub(crate) ignore_case: bool,
@@ -157,6 +159,7 @@ impl Options {
             key: Vec::new(),
             by: Vec::new(),
             filter: None,
+            lets: Vec::new(),
             weight: None,
             decimals: 0,
             ignore_case: false,
@@ -195,6 +198,25 @@ impl Options {
     /// `--where`: keeps only the records for which this SQL condition is true.
     pub fn filter(&mut self, condition: &str) -> &mut Self {
         self.filter = Some(condition.to_owned());
+        self
+    }
+
+    /// `--let`: adds a field that this SQL expression computes. Wherever a field is named, and in
+    /// later expressions, it hides any field of the input that has its name.
+    ///
+    /// ```
+    /// use dipnet_query::{Executor, Field, Options, Plan, Question, Record};
+    ///
+    /// let mut options = Options::new();
+    /// options.compute("page", "UrlPath(url)").key([Field::parse("page")]);
+    /// let (mut run, mut rows) = (Executor::new(&Plan::new(Question::Top, &options)?)?, Vec::new());
+    /// run.feed(["/a?u=1", "/a?u=2"].map(|url| Record::new().field("url", url)), &mut rows)?;
+    /// run.snapshot(&mut rows)?;
+    /// assert_eq!(format!("{} {}", rows[0][0], rows[0][1]), "2 /a");
+    /// # Ok::<(), dipnet_query::Error>(())
+    /// ```
+    pub fn compute(&mut self, name: &str, expression: &str) -> &mut Self {
+        self.lets.push((name.to_owned(), expression.to_owned()));
         self
     }
 

@@ -2,7 +2,7 @@
 
 use crate::aggregate::{AggregateFunction, Kind};
 use crate::base::{Clock, Column, Field, KeyLayout, Number};
-use crate::expr::Expr;
+use crate::expr::{Expr, Function};
 use crate::plan::{SessionRule, Windowing};
 
 /// Filter, window, group, and then either aggregate or pass on.
@@ -17,6 +17,20 @@ pub(crate) struct Steps {
     pub(crate) operands: Vec<Operands>,
     pub(crate) work: Work,
     pub(crate) columns: Vec<Column>,
+    pub(crate) computed: Computed,
+}
+
+/// What a plan needs because it computes values, beyond their expressions.
+#[derive(Debug, Default, PartialEq)]
+pub(crate) struct Computed {
+    /// Each record's time, if that does not come from the reader.
+    pub(crate) clock: Option<Expr>,
+    /// The functions that may meet a value that they cannot read, in the order of their names.
+    pub(crate) partial: Vec<&'static Function>,
+    /// The computed fields that a question needs a value of.
+    pub(crate) names: Vec<String>,
+    /// Whether any text is read as a time, so that a saved plan must say how.
+    pub(crate) reads_times: bool,
 }
 
 impl Steps {
@@ -113,7 +127,7 @@ pub(crate) struct Operands {
 /// A whole number of units of 10^-`decimals`.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Weight {
-    pub(crate) field: usize,
+    pub(crate) value: Expr,
     pub(crate) decimals: u8,
     /// If negative weights are refused, what to tell the user.
     pub(crate) why_not_negative: Option<String>,

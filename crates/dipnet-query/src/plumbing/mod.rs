@@ -2,6 +2,7 @@
 
 mod plan;
 
+use crate::base::Field;
 use crate::base::time_parser::TimeSettings;
 use crate::base::{Column, Role, Time};
 use crate::exec::Batch;
@@ -10,6 +11,9 @@ pub use plan::PlanPlumbing;
 
 /// The methods of [`Options`] that are outside the compatibility promise.
 pub trait OptionsPlumbing {
+    /// Whether `field` is computed, and so is not the reader's to find.
+    fn computes(&self, field: &Field) -> bool;
+
     /// Says how the input writes its times, for those that the engine reads from text.
     fn times(&mut self, settings: TimeSettings) -> &mut Self;
 
@@ -19,6 +23,10 @@ pub trait OptionsPlumbing {
 }
 
 impl OptionsPlumbing for Options {
+    fn computes(&self, field: &Field) -> bool {
+        self.lets.iter().any(|(name, _)| field.is_called(name))
+    }
+
     fn times(&mut self, settings: TimeSettings) -> &mut Self {
         self.times = settings;
         self
@@ -45,16 +53,13 @@ impl BatchPlumbing for Batch {
     }
 
     fn last_times(&self) -> impl Iterator<Item = Option<Time>> {
-        let last = |clock| {
-            self.records
-                .times(clock)
+        (self.stages.iter()).map(|stage| {
+            stage
+                .times(&self.records)?
                 .iter()
                 .rev()
                 .find_map(|time| *time)
-        };
-        self.stages
-            .iter()
-            .map(move |stage| stage.clock.and_then(last))
+        })
     }
 }
 

@@ -8,7 +8,6 @@ use crate::aggregate::{
 use crate::base::{
     ASKED_KEYS, BINS, BY, CLOCK, Column, DECIMALS, Error, FILTER, Field, HASHES_ONLY, KEY,
     KeyLayout, LAST, MOST_FIELDS, Number, RATE, Result, Role, SIGNED, SKETCH, WEIGHT, WINDOW,
-    intern,
 };
 use crate::base::{EXACT, FILL, INVERT};
 use crate::expr::{Expr, Variable};
@@ -16,7 +15,7 @@ use crate::plan::{
     Edges, Extent, Operands, Options, Passthrough, Plan, Question, Source, Steps, Weight,
     Windowing, Work, check_length, check_memory,
 };
-use crate::sql::{condition, nothing_to_fill};
+use crate::sql::{Binder, Definitions, nothing_to_fill};
 
 const MOST_DECIMALS: u8 = 18;
 
@@ -41,23 +40,25 @@ impl Plan {
 
 fn compile(question: &Question, options: &Options) -> Result<Steps> {
     check_options(question, options)?;
-    let mut fields = Vec::new();
-    let mut read = |list: &[Field]| -> Vec<Expr> {
-        list.iter()
-            .map(|field| Expr::field(intern(&mut fields, field.clone())))
-            .collect()
-    };
-    let given_key = read(&options.key);
-    let mut groups = read(&options.by);
-    let weight = options
-        .weight
-        .clone()
-        .map(|field| intern(&mut fields, field));
-    let filter = options
-        .filter
-        .as_deref()
-        .map(|text| condition(text, &mut fields))
-        .transpose()?;
+    let (mut fields, definitions) = (Vec::new(), Definitions::new(options)?);
+    let mut binder = Binder::new(&mut fields, None, &definitions);
+    let given_key = (options.key.iter()).map(|field| match question {
+        Question::Quantile { .. } | Question::Hist { .. } => binder.numeric_field(field),
+        _ => binder.field(field),
+    });
+    let given_key = given_key.collect::<Result<Vec<_>>>()?;
+    let groups = options.by.iter().map(|field| binder.field(field));
+    let mut groups = groups.collect::<Result<Vec<_>>>()?;
+    let weight = (options.weight.as_ref()).map(|field| binder.numeric_field(field));
+    let weight = weight.transpose()?;
+    let filter = (options.filter.as_deref()).map(|text| binder.filter(text));
+    let filter = filter.transpose()?;
+    let mut exprs = given_key
+        .iter()
+        .chain(&groups)
+        .chain(&weight)
+        .chain(&filter);
+    let uses_timestamp = exprs.any(Expr::uses_timestamp);
 
     let key = if given_key.is_empty() {
         vec![Expr::field(Variable::RECORD)]
@@ -67,8 +68,8 @@ fn compile(question: &Question, options: &Options) -> Result<Steps> {
     let layout = KeyLayout::of(key.len());
     let mut operands = Operands {
         key,
-        weight: weight.map(|field| Weight {
-            field,
+        weight: weight.clone().map(|value| Weight {
+            value,
             decimals: options.decimals,
             why_not_negative: why_not_negative(question),
         }),
@@ -82,7 +83,7 @@ fn compile(question: &Question, options: &Options) -> Result<Steps> {
         Question::Count => {
             operands = Operands {
                 key: given_key,
-                number: weight.map(Expr::field),
+                number: weight.clone(),
                 ..Operands::default()
             };
             aggregate(if weight.is_some() {
@@ -139,12 +140,11 @@ fn compile(question: &Question, options: &Options) -> Result<Steps> {
     };
 
     let extent = extent(options)?;
-    let filters_by_time = filter.as_ref().is_some_and(Expr::uses_timestamp);
     let clock = match (&extent, &options.clock) {
-        (Extent::Whole | Extent::LastRecords(_), _) if !filters_by_time => None,
+        (Extent::Whole | Extent::LastRecords(_), _) if !uses_timestamp => None,
         (Extent::LastRecords(_), _) => {
             return Err(Error::plan(format!(
-                "{LAST} with a number of records does not go with System.Timestamp in {FILTER}"
+                "{LAST} with a number of records does not go with System.Timestamp"
             )));
         }
         (_, Some(clock)) => Some(clock.clone()),
@@ -156,6 +156,7 @@ fn compile(question: &Question, options: &Options) -> Result<Steps> {
     };
     let columns = columns(question, options);
     Ok(Steps {
+        computed: binder.finish(clock.as_ref())?,
         fields,
         clock,
         filter,

@@ -135,6 +135,10 @@ impl<'a> GroupScope<'a> {
                 let (lower, upper) = self.bounds(item);
                 Value::Measure(Measure::between(number, lower, upper).published())
             }
+            Scalar::Time(time) if item.uses_aggregate() => {
+                let (lower, upper) = self.bounds(item);
+                Measure::between(time.epoch_seconds(), lower, upper).as_time()
+            }
             other => other.into_value(),
         }
     }
@@ -143,7 +147,9 @@ impl<'a> GroupScope<'a> {
     fn bounds(&self, expr: &'a Expr) -> (Number, Number) {
         match expr.interval(self, self.aggregates) {
             Interval::Within(lower, upper) => (lower, upper),
-            Interval::Null | Interval::Unknown => (Number::LOWEST, Number::HIGHEST),
+            Interval::Null | Interval::Text | Interval::Unknown => {
+                (Number::LOWEST, Number::HIGHEST)
+            }
         }
     }
 }

@@ -4,10 +4,12 @@
 use dipnet::Seed;
 use dipnet::internal::envelope::{self, Kind};
 use dipnet::internal::error;
+use jiff::Timestamp;
 
 use super::Wire;
 use crate::aggregate::Sketch;
-use crate::base::{Clock, Decoder, Encoder, FORMAT_VERSION, Field, Loaded, Saved};
+use crate::base::time_parser::{TimeFormat, TimeSettings};
+use crate::base::{Clock, DAY, Decoder, Encoder, FORMAT_VERSION, Field, Loaded, Saved};
 use crate::plan::{Options, Period, Plan, Question, Source};
 use crate::sql::{Origin, plans};
 
@@ -71,6 +73,18 @@ const TAGGED: &[Tagged] = &[
         write: |options, out| _ = options.hashes_only.then(|| out.put(&true)),
         read: |options, input| input.get().map(|is_set| options.hashes_only = is_set),
     },
+    Tagged {
+        tag: 7,
+        write: |options, out| _ = (!options.lets.is_empty()).then(|| out.put(&options.lets)),
+        read: |options, input| input.get().map(|lets| options.lets = lets),
+    },
+    Tagged {
+        tag: 8,
+        write: |options, out| {
+            _ = (options.times != TimeSettings::default()).then(|| out.put(&options.times))
+        },
+        read: |options, input| input.get().map(|times| options.times = times),
+    },
 ];
 
 fn write_tagged(options: &Options, out: &mut Encoder<'_>) {
@@ -103,7 +117,10 @@ pub(super) fn write(plan: &Plan, out: &mut Encoder<'_>) {
         Source::Sql(text) => out.tag(0).put(text),
         Source::Question(question) => out.tag(1).put(question),
     };
-    let options = plan.options();
+    let options = &mut plan.options().clone();
+    if !plan.steps().computed.reads_times {
+        options.times = TimeSettings::default();
+    }
     out.put(&options.key)
         .put(&options.by)
         .put(&options.filter)
@@ -157,6 +174,44 @@ pub(super) fn read(input: &mut Decoder<'_>, seed: Seed) -> Loaded<Plan> {
         .try_into()
         .map_err(|_| error::damaged("its plan has several statements"))?;
     Ok(plan)
+}
+
+impl Saved for (String, String) {
+    fn write(&self, out: &mut Encoder<'_>) {
+        out.put(&self.0).put(&self.1);
+    }
+
+    fn read(input: &mut Decoder<'_>) -> Loaded<Self> {
+        Ok((input.get()?, input.get()?))
+    }
+}
+
+/// Only the day of `now` matters, so two runs on one day save the same bytes.
+impl Saved for TimeSettings {
+    fn write(&self, out: &mut Encoder<'_>) {
+        let day = self.now.map(|now| now.as_nanosecond().div_euclid(DAY));
+        out.put(&self.format.to_string())
+            .put(&self.year.map(|year| year.to_string()))
+            .put(&day);
+    }
+
+    fn read(input: &mut Decoder<'_>) -> Loaded<Self> {
+        let (format, year, day): (String, Option<String>, Option<i128>) =
+            (input.get()?, input.get()?, input.get()?);
+        let settings = || {
+            let now = day.map(|day| Timestamp::from_nanosecond(day.saturating_mul(DAY)));
+            Some(Self {
+                format: if format.is_empty() {
+                    TimeFormat::Detect
+                } else {
+                    format.parse().ok()?
+                },
+                year: year.map(|year| year.parse()).transpose().ok()?,
+                now: now.transpose().ok()?,
+            })
+        };
+        settings().ok_or_else(|| error::damaged("its way of reading times is not valid"))
+    }
 }
 
 impl Saved for Field {

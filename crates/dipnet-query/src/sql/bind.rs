@@ -5,14 +5,13 @@ use std::fmt::Display;
 use sqlparser::ast::{self, AccessExpr, BinaryOperator, Subscript, UnaryOperator};
 use sqlparser::tokenizer::Location;
 
+use super::lets::Definitions;
 use super::parse::{Item, Parsed};
 use super::refuse;
 use crate::aggregate::Kind;
-use crate::base::{
-    DecimalMark, Error, Field, MOST_FIELDS, Number, Result, Time, excerpt, intern, number,
-};
+use crate::base::{Error, Field, MOST_FIELDS, Number, Result, excerpt, intern};
 use crate::expr::{Arithmetic, Case, Comparison, Expr, NEGATE, Pattern, Type, Variable};
-use crate::plan::{AggregateCall, Operands};
+use crate::plan::{AggregateCall, Computed, Operands};
 
 /// Evaluation recurses this far at most. Chains of AND and OR count as one level.
 const MOST_DEPTH: usize = 128;
@@ -26,9 +25,13 @@ pub(super) enum Level {
     Group,
 }
 
-pub(super) struct Binder<'a> {
+pub(crate) struct Binder<'a> {
     pub(super) fields: &'a mut Vec<Field>,
-    stream_alias: Option<&'a str>,
+    pub(super) stream_alias: Option<&'a str>,
+    pub(super) definitions: &'a Definitions<'a>,
+    /// How many of the computed fields a name can mean.
+    pub(super) visible_lets: usize,
+    pub(super) computed: Computed,
     pub(super) groups: Vec<Expr>,
     /// The items of SELECT once they are bound, for HAVING and ORDER BY to refer to.
     pub(super) items: Vec<(&'a Item, Expr)>,
@@ -44,10 +47,17 @@ pub(super) struct Binder<'a> {
 }
 
 impl<'a> Binder<'a> {
-    pub(super) fn new(fields: &'a mut Vec<Field>, stream_alias: Option<&'a str>) -> Self {
+    pub(crate) fn new(
+        fields: &'a mut Vec<Field>,
+        stream_alias: Option<&'a str>,
+        definitions: &'a Definitions<'a>,
+    ) -> Self {
         Self {
             fields,
             stream_alias,
+            definitions,
+            visible_lets: definitions.lets.len(),
+            computed: Computed::default(),
             groups: Vec::new(),
             items: Vec::new(),
             expanded: 0,
@@ -65,7 +75,7 @@ impl<'a> Binder<'a> {
         self.bind(&parsed.expr, level)
     }
 
-    fn expand(&mut self, parsed: &Parsed) -> Result<()> {
+    pub(super) fn expand(&mut self, parsed: &Parsed) -> Result<()> {
         self.expanded += parsed.tokens;
         if self.expanded > MOST_EXPANDED_TOKENS {
             return Err(refuse(
@@ -158,7 +168,7 @@ impl<'a> Binder<'a> {
 
     /// The part of the group's key that `expr` repeats, if any.
     fn group(&mut self, expr: &ast::Expr) -> Option<Expr> {
-        let known_fields = self.fields.len();
+        let (known_fields, known_functions) = (self.fields.len(), self.computed.partial.len());
         let found = self.bind(expr, Level::Record).ok().and_then(|bound| {
             let name = |expr: &Expr| match expr {
                 Expr::Variable(Variable::Field(index)) => {
@@ -176,6 +186,7 @@ impl<'a> Binder<'a> {
                 .or_else(in_another_case)
         });
         self.fields.truncate(known_fields);
+        self.computed.partial.truncate(known_functions);
         found.map(|index| Expr::Variable(Variable::Group(index)))
     }
 
@@ -362,9 +373,16 @@ impl<'a> Binder<'a> {
             return Err(self.refuse(whole, why));
         }
         let first = self.bind(left, level)?;
-        let second = self.bind_beside(&first, right, level)?;
-        let pair = Box::new([self.as_time_beside(&second, first, left)?, second]);
-        let bound = match op {
+        let second = self.bind(right, level)?;
+        let pair = if compares(op) {
+            self.comparable([first, second], [left, right])?
+        } else {
+            self.check_numeric(&first, left)?;
+            self.check_numeric(&second, right)?;
+            [first, second]
+        };
+        let pair = Box::new(pair);
+        Ok(match op {
             BinaryOperator::Eq => Expr::Compare(Comparison::Equal, pair),
             BinaryOperator::NotEq => Expr::Compare(Comparison::NotEqual, pair),
             BinaryOperator::Lt => Expr::Compare(Comparison::Less, pair),
@@ -377,53 +395,13 @@ impl<'a> Binder<'a> {
             BinaryOperator::Divide => Expr::Arithmetic(Arithmetic::Divide, pair),
             BinaryOperator::Modulo => Expr::Arithmetic(Arithmetic::Remainder, pair),
             _ => return Err(self.unsupported(whole)),
-        };
-        if let Expr::Arithmetic(_, pair) = &bound {
-            self.check_numeric(&pair[0], left)?;
-            self.check_numeric(&pair[1], right)?;
-        }
-        Ok(bound)
-    }
-
-    /// Refuses what could never be a number, which would otherwise be null on every record.
-    pub(super) fn check_numeric(&self, bound: &Expr, source: &ast::Expr) -> Result<()> {
-        match bound {
-            _ if bound.type_of(&self.groups) == Type::Time => {
-                Err(self.refuse(source, "a time is not a number"))
-            }
-            Expr::Text(text) if number::parse(text, DecimalMark::Point).is_err() => Err(self
-                .refuse(
-                    source,
-                    format_args!(
-                        "the text {} is not a number (a name goes in \"double quotes\")",
-                        excerpt(text)
-                    ),
-                )),
-            _ => Ok(()),
-        }
+        })
     }
 
     /// Binds what `other` is compared with.
     fn bind_beside(&mut self, other: &Expr, expr: &ast::Expr, level: Level) -> Result<Expr> {
         let bound = self.bind(expr, level)?;
         self.as_time_beside(other, bound, expr)
-    }
-
-    fn as_time_beside(&self, other: &Expr, bound: Expr, source: &ast::Expr) -> Result<Expr> {
-        if other.type_of(&self.groups) != Type::Time {
-            return Ok(bound);
-        }
-        let time = match &bound {
-            _ if bound.type_of(&self.groups) == Type::Time => return Ok(bound),
-            Expr::Text(text) => Time::parse(text),
-            _ => None,
-        };
-        time.map(Expr::Time).ok_or_else(|| {
-            self.refuse(
-                source,
-                "System.Timestamp can only be compared with a time like '2026-01-01T00:00:00Z'",
-            )
-        })
     }
 
     fn bind_pattern(
@@ -496,6 +474,9 @@ impl<'a> Binder<'a> {
                 expr,
                 format_args!("field {name} must be in GROUP BY, or inside an aggregate"),
             ));
+        }
+        if let Some(bound) = self.computed_field(&field) {
+            return bound.map_err(|why| self.refuse(expr, why));
         }
         if self.fields.len() > MOST_FIELDS {
             return Err(self.refuse(

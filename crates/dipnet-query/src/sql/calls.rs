@@ -5,7 +5,10 @@ use sqlparser::ast::{self, DuplicateTreatment, FunctionArg, FunctionArgExpr, Fun
 use super::bind::{Binder, Level};
 use crate::aggregate::{AggregateFunction, Operand, aggregate_functions};
 use crate::base::{Number, Result, excerpt, intern};
-use crate::expr::{Case, Expr, Function, Parameter, Variable, scalar_functions};
+use crate::expr::{
+    Case, Expr, FROM_EPOCH, Function, Parameter, TO_EPOCH, Type, Variable, Written,
+    scalar_functions,
+};
 use crate::plan::{AggregateCall, Operands};
 
 /// Bounds the work for each record, and the size of a group.
@@ -97,7 +100,7 @@ impl Binder<'_> {
         let bound = match (aggregate, arguments) {
             (Some(function), _) => self.bind_aggregate(function, &call.arguments, expr, level)?,
             (None, Some(arguments)) if !call.distinct => {
-                self.bind_scalar(name, &arguments, level)?
+                self.bind_scalar(name, &arguments, expr, level)?
             }
             (None, _) => None,
         };
@@ -109,6 +112,7 @@ impl Binder<'_> {
         &mut self,
         name: &str,
         arguments: &[&ast::Expr],
+        expr: &ast::Expr,
         level: Level,
     ) -> Result<Option<Expr>> {
         Ok(match (name, arguments) {
@@ -117,51 +121,70 @@ impl Binder<'_> {
                 let bound = arguments.iter().map(|argument| self.bind(argument, level));
                 Some(Expr::Coalesce(bound.collect::<Result<_>>()?))
             }
-            ("low" | "high", [operand]) => match self.bind(operand, level)? {
-                Expr::Variable(Variable::Aggregate(index)) => Some(Expr::Variable(match name {
-                    "low" => Variable::LowerBound(index),
-                    _ => Variable::UpperBound(index),
-                })),
-                _ => None,
-            },
+            ("low" | "high", [operand]) => bound_of(self.bind(operand, level)?, name == "low"),
             _ => match scalar_functions().find(|function| function.names.contains(&name)) {
-                Some(function) => self.bind_arguments(function, arguments, level)?,
+                Some(function) => self.bind_function(function, arguments, expr, level)?,
                 None => None,
             },
         })
     }
 
-    fn bind_arguments(
+    fn bind_function(
         &mut self,
         function: &'static Function,
         arguments: &[&ast::Expr],
+        expr: &ast::Expr,
         level: Level,
     ) -> Result<Option<Expr>> {
-        if arguments.len() > function.parameters.len() {
+        if !function.takes(arguments.len()) {
             return Ok(None);
         }
-        let constant = |value: usize| Expr::Number(Number::whole(value as i128));
         let mut bound = Vec::new();
-        for (index, parameter) in function.parameters.iter().enumerate() {
-            bound.push(match (*parameter, arguments.get(index)) {
-                (Parameter::Number, Some(argument)) => self.bind_numeric(argument, level)?,
-                (Parameter::Text, Some(argument)) => self.bind(argument, level)?,
-                (Parameter::Constant { default, .. }, None) => constant(default),
-                (Parameter::Constant { most, .. }, Some(argument)) => match whole_literal(argument)
-                {
-                    Some(value) if value <= most => constant(value),
-                    _ => return Ok(None),
-                },
-                (Parameter::Number | Parameter::Text, None) => return Ok(None),
+        for index in 0..arguments.len().max(function.parameters.len()) {
+            let argument = arguments.get(index).copied();
+            bound.push(match (function.parameter(index), argument) {
+                (Some(Parameter::Whole { most, default }), _) => {
+                    match argument.map_or(default, whole_literal) {
+                        Some(value) if value <= most => Expr::Number(Number::whole(value as i128)),
+                        _ => return Ok(None),
+                    }
+                }
+                (Some(Parameter::Written(kind)), _) => self.bind_written(kind, argument, expr)?,
+                (Some(parameter), Some(argument)) => {
+                    let value = self.bind(argument, level)?;
+                    self.as_argument(value, parameter, argument)?
+                }
+                _ => break,
             });
         }
-        Ok(Some(Expr::Call(function, bound)))
+        if let ([Parameter::Comparable, ..], [a, b]) = (function.parameters, &bound[..]) {
+            bound = self
+                .comparable([a.clone(), b.clone()], [arguments[0], arguments[1]])?
+                .into();
+        }
+        let call = self.call(function, bound);
+        call.map(Some).map_err(|why| self.refuse(expr, why))
     }
 
-    fn bind_numeric(&mut self, expr: &ast::Expr, level: Level) -> Result<Expr> {
-        let bound = self.bind(expr, level)?;
-        self.check_numeric(&bound, expr)?;
-        Ok(bound)
+    /// An argument of `call` that must be written out, unless it is left out.
+    fn bind_written(
+        &mut self,
+        kind: Written,
+        argument: Option<&ast::Expr>,
+        call: &ast::Expr,
+    ) -> Result<Expr> {
+        let text = match (argument, kind) {
+            (None, _) => None,
+            (Some(ast::Expr::Identifier(word)), Written::Unit | Written::DatePart) => {
+                Some(word.value.clone())
+            }
+            (Some(argument), _) => match self.bind(argument, Level::Record)? {
+                Expr::Text(text) => Some(String::from_utf8_lossy(&text).into_owned()),
+                _ => return Err(self.refuse(argument, "expected text in 'single quotes'")),
+            },
+        };
+        let compiled = self.definitions.compiler.compile(kind, text.as_deref());
+        (compiled.map(Expr::Compiled)).map_err(|why| self.refuse(argument.unwrap_or(call), why))
     }
 
     /// `None` if the function takes other arguments.
@@ -193,6 +216,7 @@ impl Binder<'_> {
             Some(operand) => self.bind_operand(function.operand, operand)?,
             None => Operands::default(),
         };
+        let is_time = matches!(&operands.number, Some(Expr::Call(it, _)) if **it == TO_EPOCH);
         // Saved results hold their accumulators in this order, and share them in this way.
         let accumulator = intern(&mut self.accumulators, (function.answer.kind(), operands));
         let index = intern(
@@ -207,7 +231,11 @@ impl Binder<'_> {
             let why = format!("the statement has more than {MOST_AGGREGATES} aggregates");
             return Err(self.refuse(expr, why));
         }
-        Ok(Some(Expr::Variable(Variable::Aggregate(index))))
+        let answer = Expr::Variable(Variable::Aggregate(index));
+        Ok(Some(match is_time {
+            true => Expr::Call(&FROM_EPOCH, vec![answer]),
+            false => answer,
+        }))
     }
 
     fn bind_operand(&mut self, kind: Operand, operand: &ast::Expr) -> Result<Operands> {
@@ -216,7 +244,14 @@ impl Binder<'_> {
             Operand::Key | Operand::DistinctKey => {
                 operands.key.push(self.bind(operand, Level::Record)?)
             }
-            Operand::Number => operands.number = Some(self.bind_numeric(operand, Level::Record)?),
+            Operand::Number | Operand::NumberOrTime => {
+                let mut bound = self.bind(operand, Level::Record)?;
+                if kind == Operand::NumberOrTime && bound.type_of(&[]) == Type::Time {
+                    bound = Expr::Call(&TO_EPOCH, vec![bound]);
+                }
+                self.check_numeric(&bound, operand)?;
+                operands.number = Some(bound);
+            }
             Operand::Presence => {
                 let is_null = Expr::IsNull(Box::new(self.bind(operand, Level::Record)?));
                 let case = Case {
@@ -231,6 +266,21 @@ impl Binder<'_> {
     }
 }
 
+/// `Low` or `High` of `expr`, if that is an aggregate.
+fn bound_of(expr: Expr, is_lower: bool) -> Option<Expr> {
+    match expr {
+        Expr::Variable(Variable::Aggregate(index)) => Some(Expr::Variable(match is_lower {
+            true => Variable::LowerBound(index),
+            false => Variable::UpperBound(index),
+        })),
+        Expr::Call(function, mut seconds) if *function == FROM_EPOCH => Some(Expr::Call(
+            function,
+            vec![bound_of(seconds.pop()?, is_lower)?],
+        )),
+        _ => None,
+    }
+}
+
 /// How to call the function of this name, or else which functions there are.
 pub(super) fn usage(name: &str) -> String {
     let all = || {
@@ -241,11 +291,17 @@ pub(super) fn usage(name: &str) -> String {
     if let Some((_, usage)) = all().find(|(names, _)| names.contains(&name)) {
         return format!("write it as {usage}");
     }
+    let unknown = format!("the function {} is not supported", excerpt(name.as_bytes()));
     let mut known = Vec::from_iter(all().filter_map(|(_, usage)| Some(usage.split_once('(')?.0)));
     known.dedup();
-    format!(
-        "the function {} is not supported. There are {}",
-        excerpt(name.as_bytes()),
-        known.join(", ")
-    )
+    // Those that start alike are likely to hold the one that was meant.
+    let start = name.get(..3).unwrap_or(name);
+    let alike = known
+        .iter()
+        .copied()
+        .filter(|it| it.to_lowercase().starts_with(start));
+    match &Vec::from_iter(alike)[..] {
+        [] => format!("{unknown}. There are {}", known.join(", ")),
+        alike => format!("{unknown}. Is it {}?", alike.join(" or ")),
+    }
 }

@@ -1,11 +1,13 @@
 //! SQL, from text to [`Steps`].
 //!
 //! `tokens` screens the text, and `parse` reads our clauses around sqlparser's expressions. `bind`
-//! turns those into ours, with `calls` for functions and `window` for windows. `select` assembles
-//! the steps.
+//! turns those into ours, with `calls` for functions, `coerce` for types, `lets` for computed fields
+//! and `window` for windows. `select` assembles the steps.
 
 mod bind;
 mod calls;
+mod coerce;
+mod lets;
 mod parse;
 mod select;
 mod tokens;
@@ -15,11 +17,11 @@ use std::fmt::Display;
 
 use sqlparser::tokenizer::Location;
 
-use crate::base::{BY, Error, FILTER, Field, KEY, LAST, LIMIT, MEMORY, Result, WEIGHT, WINDOW};
+use crate::base::{BY, Error, FILTER, KEY, LAST, LIMIT, MEMORY, Result, WEIGHT, WINDOW};
 use crate::base::{EXACT, FILL, INVERT};
-use crate::expr::Expr;
 use crate::plan::{Extent, LEAST_MEMORY, Options, Plan, Source, Steps, check_memory};
-use bind::{Binder, Level};
+pub(crate) use bind::Binder;
+pub(crate) use lets::Definitions;
 use parse::ClauseParser;
 
 const MOST_STATEMENTS: usize = 256;
@@ -114,6 +116,16 @@ fn compile(text: &str, options: &Options, origin: Origin) -> Result<Vec<Statemen
     }
     // Some editors start a file with a byte-order mark.
     let text = text.strip_prefix('\u{feff}').unwrap_or(text);
+    let definitions = Definitions::new(options)?;
+    statements(text, options, &definitions, origin).map_err(|error| error.in_text(text))
+}
+
+fn statements(
+    text: &str,
+    options: &Options,
+    definitions: &Definitions<'_>,
+    origin: Origin,
+) -> Result<Vec<Statement>> {
     let mut parser = ClauseParser::new(text, origin)?;
     let mut statements = Vec::new();
     while let Some(select) = parser.select()? {
@@ -125,7 +137,7 @@ fn compile(text: &str, options: &Options, origin: Origin) -> Result<Vec<Statemen
         }
         statements.push(Statement {
             text: tokens::between(text, select.start, select.end).to_owned(),
-            steps: select::compile(&select, options)?,
+            steps: select::compile(&select, options, definitions)?,
             stream: select.stream,
             target: select.target,
         });
@@ -138,15 +150,6 @@ fn compile(text: &str, options: &Options, origin: Origin) -> Result<Vec<Statemen
     Ok(statements)
 }
 
-/// Compiles the text of `--where`, adding what it reads to `fields`.
-pub(crate) fn condition(text: &str, fields: &mut Vec<Field>) -> Result<Expr> {
-    let mut compile = || {
-        let parsed = ClauseParser::new(text, Origin::Caller)?.lone_expression()?;
-        Binder::new(fields, None).condition(&parsed, Level::Record)
-    };
-    compile().map_err(|error| Error::plan(format!("in {FILTER}, {error}")))
-}
-
 fn refuse(at: Location, why: impl Display) -> Error {
-    Error::plan(format!("at line {}, column {}: {why}", at.line, at.column))
+    Error::at(at.line as usize, at.column as usize, why)
 }

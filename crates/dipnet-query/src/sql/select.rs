@@ -2,6 +2,7 @@
 
 use super::bind::{Binder, Level};
 use super::calls::whole_literal;
+use super::lets::Definitions;
 use super::parse::{Item, Parsed, Select};
 use super::refuse;
 use crate::base::{Clock, Column, Result, Role};
@@ -11,7 +12,11 @@ use crate::plan::{Extent, Options, Passthrough, Selection, SortKey, Steps, Work}
 /// Bounds the work for each record, and the size of a group.
 const MOST_ITEMS: usize = 256;
 
-pub(super) fn compile(select: &Select, options: &Options) -> Result<Steps> {
+pub(super) fn compile(
+    select: &Select,
+    options: &Options,
+    definitions: &Definitions<'_>,
+) -> Result<Steps> {
     if select
         .items
         .len()
@@ -25,11 +30,11 @@ pub(super) fn compile(select: &Select, options: &Options) -> Result<Steps> {
         ));
     }
     let mut fields = Vec::new();
-    let mut binder = Binder::new(&mut fields, select.stream_alias.as_deref());
+    let mut binder = Binder::new(&mut fields, select.stream_alias.as_deref(), definitions);
     let timestamp_by = select
         .timestamp_by
         .as_ref()
-        .map(|parsed| clock(parsed, select))
+        .map(|parsed| binder.timestamp_by(parsed))
         .transpose()?;
     let filter = select
         .filter
@@ -75,10 +80,10 @@ pub(super) fn compile(select: &Select, options: &Options) -> Result<Steps> {
 
     let operands: Vec<_> = binder
         .accumulators
-        .into_iter()
+        .drain(..)
         .map(|(_, operands)| operands)
         .collect();
-    let groups = binder.groups;
+    let groups = std::mem::take(&mut binder.groups);
     let read_from_records = operands
         .iter()
         .flat_map(|operands| operands.key.iter().chain(&operands.number));
@@ -88,6 +93,7 @@ pub(super) fn compile(select: &Select, options: &Options) -> Result<Steps> {
     let clock = timestamp_by
         .or_else(|| needs_time.then(|| options.clock.clone().unwrap_or(Clock::Arrival)));
     Ok(Steps {
+        computed: binder.finish(clock.as_ref())?,
         fields,
         clock,
         filter,
@@ -97,14 +103,6 @@ pub(super) fn compile(select: &Select, options: &Options) -> Result<Steps> {
         work,
         columns,
     })
-}
-
-fn clock(parsed: &Parsed, select: &Select) -> Result<Clock> {
-    let mut fields = Vec::new();
-    match Binder::new(&mut fields, select.stream_alias.as_deref()).value(parsed, Level::Record)? {
-        Expr::Variable(Variable::Field(index)) => Ok(Clock::Field(fields.swap_remove(index))),
-        _ => Err(refuse(parsed.start, "TIMESTAMP BY takes a field")),
-    }
 }
 
 /// The index of the item that a position such as `2` refers to, if `parsed` is a number.
@@ -155,7 +153,7 @@ fn alert_items(binder: &mut Binder<'_>, select: &Select) -> Option<Result<Vec<Ex
     }
     let is_aggregate = |item: &Item| {
         let mut scratch = Vec::new();
-        let mut trial = Binder::new(&mut scratch, None);
+        let mut trial = Binder::new(&mut scratch, None, binder.definitions);
         drop(trial.value(&item.parsed, Level::Record));
         trial.has_met_aggregate
     };

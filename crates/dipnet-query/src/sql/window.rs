@@ -4,8 +4,8 @@ use sqlparser::ast;
 
 use super::bind::{Binder, Level};
 use super::calls::{Call, literal, usage};
-use crate::base::{DAY, HOUR, Number, Result, SECOND};
-use crate::expr::{Expr, Variable};
+use crate::base::{DAY, Number, Result};
+use crate::expr::{Expr, Unit, Variable};
 use crate::plan::{Edges, Extent, SessionRule, Windowing, check_length};
 
 /// `count` of a unit, in nanoseconds.
@@ -13,14 +13,10 @@ fn duration(unit: &ast::Expr, count: &ast::Expr) -> Option<i128> {
     let ast::Expr::Identifier(unit) = unit else {
         return None;
     };
-    let unit = match &*unit.value.to_lowercase() {
-        "day" | "days" | "dd" | "d" => DAY,
-        "hour" | "hours" | "hh" => HOUR,
-        "minute" | "minutes" | "mi" | "n" => 60 * SECOND,
-        "second" | "seconds" | "ss" | "s" => SECOND,
-        "millisecond" | "milliseconds" | "ms" => SECOND / 1000,
-        "microsecond" | "microseconds" | "mcs" => SECOND / 1_000_000,
-        _ => return None,
+    let unit = match Unit::named(&unit.value.to_lowercase())? {
+        Unit::Nanos(length) => length,
+        Unit::Days(1) => DAY,
+        Unit::Days(_) | Unit::Months(_) => return None,
     };
     literal(count)?
         .times(Number::whole(unit))?

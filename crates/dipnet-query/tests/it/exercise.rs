@@ -9,7 +9,7 @@ use dipnet_query::{
 use dipnet_testkit::measure_allocations;
 
 /// Statements to mutate, with a space between their tokens.
-pub(crate) const STATEMENTS: [&str; 5] = [
+pub(crate) const STATEMENTS: [&str; 6] = [
     "SELECT System . Timestamp AS t , g , Avg ( x ) AS m INTO [ o ] FROM s TIMESTAMP BY at \
      GROUP BY TumblingWindow ( second , 30 ) , g HAVING m > 1 ORDER BY 3 DESC , g LIMIT 2",
     "SELECT x * 1e30 % - 7 , Round ( x / 3 , 2 ) , a . b [ 0 ] , \"é\" FROM s AS a \
@@ -20,6 +20,8 @@ pub(crate) const STATEMENTS: [&str; 5] = [
      \r\n FROM s /* note */ GROUP BY g , Abs ( x ) HAVING Sum ( x ) / Count ( * ) <> 0 -- end",
     "SELECT System . WindowStart , g , Median ( x ) , Var ( x ) , Entropy ( x ) FROM s TIMESTAMP BY at \
      GROUP BY g , SessionWindow ( second , 30 , 60 ) HAVING Count ( DISTINCT x ) > 0",
+    "SELECT DateDiff ( day , Min ( Time ( x ) ) , DateAdd ( month , Moment ( g , 2 ) , Median ( Time ( x , 'unix' ) ) ) ) \
+     FROM s WHERE RegexMatch ( Concat ( g , Sqrt ( x ) ) , '.' ) GROUP BY NullIf ( UrlPath ( g ) , 'a' )",
 ];
 
 /// Prints each value, and keeps none.

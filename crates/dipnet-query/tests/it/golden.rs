@@ -4,8 +4,9 @@
 use std::{env, fs};
 
 use dipnet::Persist;
-use dipnet_query::internal::{Plumbing, SavedPlumbing};
-use dipnet_query::{Checkpoint, Executor, NoticeKind, Plan, Question, Sketch};
+use dipnet_query::internal::time_parser::TimeSettings;
+use dipnet_query::internal::{OptionsPlumbing, Plumbing, SavedPlumbing};
+use dipnet_query::{Checkpoint, Executor, Field, NoticeKind, Plan, Question, Sketch};
 
 use crate::cases::{self, Case, Extent, SMALL};
 use crate::harness::{Discard, Event, Outcome, Rows, fed, keyed, plan, push};
@@ -93,6 +94,18 @@ pub(crate) fn examples(events: &[Event]) -> Vec<(&'static str, Executor)> {
         ),
         ("uniq-exact", plan(Uniq, keyed().filter("weight = 0"))),
     ];
+    let mut computed = keyed();
+    computed.memory(SMALL).key([Field::parse("k")]);
+    computed.compute(
+        "k",
+        "CASE WHEN signed > 1 THEN DatePart(hour, Time(weight)) END",
+    );
+    computed.times(TimeSettings {
+        format: "unix".parse().unwrap(),
+        year: Some(2025.into()),
+        now: Some("2026-01-01T00:00:00Z".parse().unwrap()),
+    });
+    plans.push(("top-computed", plan(Top, &computed)));
     plans.extend(cases::other_plans(SMALL));
     let mut runs = Vec::from_iter(
         plans
@@ -237,6 +250,7 @@ fn a_checkpoint_opens_answers_and_resumes() {
 const SINCE_VERSION_2: &[&str] = &[
     "sql-panes",
     "top-last-log",
+    "top-computed",
     "hist",
     "hist-log",
     "distinct-hashes",

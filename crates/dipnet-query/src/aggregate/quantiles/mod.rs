@@ -28,13 +28,13 @@ pub(super) const FUNCTIONS: &[AggregateFunction] = &[
     AggregateFunction::new(
         &["median"],
         "Median(x)",
-        Operand::Number,
+        Operand::NumberOrTime,
         Answer::Quantiles(|it, _| measured(Evidence::complete(it).measure(Number::scaled(5, 1)))),
     ),
     AggregateFunction {
         names: &["percentile"],
         usage: "Percentile(x, 95), from 0 to 100. For a fraction, use Quantile(x, 0.95)",
-        operand: Operand::Number,
+        operand: Operand::NumberOrTime,
         constant: Some(|percent| {
             // Most dialects read 0.95 as the 95th, so answering for the 0.95th would mislead.
             let is_clear =
@@ -47,7 +47,7 @@ pub(super) const FUNCTIONS: &[AggregateFunction] = &[
     AggregateFunction {
         names: &["quantile"],
         usage: "Quantile(x, 0.95), from 0 to 1",
-        operand: Operand::Number,
+        operand: Operand::NumberOrTime,
         constant: Some(|fraction| (fraction <= Number::from(1)).then_some(fraction)),
         is_ranking: false,
         answer: ANSWER,

@@ -189,6 +189,17 @@ impl Number {
         self.combine(other, Decimal::remainder, Ratio::remainder, |a, b| a % b)
     }
 
+    /// A small whole power, if a decimal or a fraction holds it.
+    pub(crate) fn exact_power(self, exponent: Self) -> Option<Self> {
+        let times = (exponent.decimal()?.units_at(0)).filter(|it| it.unsigned_abs() < 128)?;
+        let (one, is_exact) = (Self::whole(1), |number: &Self| !number.is_float());
+        let product = (0..times.abs()).try_fold(one, |all, _| all.times(self).filter(is_exact))?;
+        match times {
+            0.. => Some(product),
+            _ => one.over(product).filter(is_exact),
+        }
+    }
+
     pub(crate) fn negated(self) -> Self {
         match self.0 {
             Repr::Decimal(Decimal { units, scale }) => Self::scaled(units.saturating_neg(), scale),
@@ -230,6 +241,24 @@ impl Number {
             }
             None => Self::saturating(self.to_f64() * share),
         }
+    }
+
+    /// The same number, without zeros at the end of its fraction.
+    pub(crate) fn trimmed(self) -> Self {
+        let Some(Decimal { units, mut scale }) = self.decimal() else {
+            return self;
+        };
+        // Dividing 64 bits is several times as fast as dividing 128.
+        let Ok(mut units) = i64::try_from(units) else {
+            return match scale > 0 && units % 10 == 0 {
+                true => Self::scaled(units / 10, scale - 1).trimmed(),
+                false => self,
+            };
+        };
+        while scale > 0 && units % 10 == 0 {
+            (units, scale) = (units / 10, scale - 1);
+        }
+        Self::scaled(units.into(), scale)
     }
 
     /// Rounds to `digits` decimal places in the given way.

@@ -182,6 +182,10 @@ impl TimeParser {
         Parsed::Nanoseconds(nanoseconds)
     }
 
+    pub(crate) fn drain_notices(&mut self) -> impl Iterator<Item = TimeNotice> {
+        self.notices.drain(..)
+    }
+
     fn note(&mut self, notice: TimeNotice) {
         if !self.notices.contains(&notice) {
             self.notices.push(notice);

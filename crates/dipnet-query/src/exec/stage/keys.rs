@@ -110,7 +110,7 @@ impl KeyBuilder<'_> {
                     value.spelled()
                 };
                 let mut text = value.text().or(spelled.as_ref().map(String::as_bytes));
-                if let (Some(original), true) = (text, self.ignore_case) {
+                if let (Some(original), true) = (value.text(), self.ignore_case) {
                     self.lowered.clear();
                     lowercase_into(original, self.lowered);
                     text = Some(self.lowered);

@@ -10,7 +10,7 @@ use std::cell::{OnceCell, RefCell};
 use bumpalo::Bump;
 
 use crate::aggregate::Columns;
-use crate::base::{Error, ErrorKind, HashedSpan, Number};
+use crate::base::{Error, ErrorKind, HashedSpan, Number, Time};
 use crate::exec::{MissingValues, Records};
 use crate::expr::{Expr, Scalar};
 use crate::plan::{Passthrough, Plan, Steps, Work};
@@ -44,7 +44,10 @@ pub(crate) struct Stage {
     pub(crate) plan: Plan,
     /// The batch's column for each of the plan's fields.
     columns: Vec<usize>,
-    pub(crate) clock: Option<usize>,
+    /// The batch's clock, if the reader supplies the plan's times.
+    clock: Option<usize>,
+    /// Each record's time, if the plan computes it.
+    computed_times: Vec<Option<Time>>,
     pub(crate) prepared: Columns,
     lowered: Vec<u8>,
     pub(crate) missing: RefCell<MissingValues>,
@@ -56,9 +59,10 @@ impl Stage {
     pub(crate) fn new(plan: &Plan, columns: Vec<usize>, clock: Option<usize>) -> Self {
         Self {
             plan: plan.clone(),
-            missing: RefCell::new(MissingValues::new(columns.len())),
+            missing: RefCell::new(MissingValues::new(plan.steps())),
             columns,
             clock,
+            computed_times: Vec::new(),
             prepared: Columns::new(plan.steps().operands.len()),
             lowered: Vec::new(),
             refusal: OnceCell::new(),
@@ -67,6 +71,7 @@ impl Stage {
 
     fn clear(&mut self) {
         self.prepared.clear();
+        self.computed_times.clear();
         self.missing.get_mut().clear();
         self.refusal.take();
     }
@@ -78,7 +83,17 @@ impl Stage {
                 + usize::from(operands.number.is_some()) * size_of::<Option<Number>>()
                 + usize::from(operands.weight.is_some()) * size_of::<i64>()
         });
-        size_of::<u32>() + size_of::<HashedSpan>() + operands.sum::<usize>()
+        let computes_time = self.plan.steps().computed.clock.is_some();
+        let time = usize::from(computes_time) * size_of::<Option<Time>>();
+        size_of::<u32>() + size_of::<HashedSpan>() + time + operands.sum::<usize>()
+    }
+
+    /// Each record's time, if the plan has a clock.
+    pub(crate) fn times<'a>(&'a self, records: &'a Records) -> Option<&'a [Option<Time>]> {
+        match self.clock {
+            Some(clock) => Some(records.times(clock)),
+            None => self.plan.clock().map(|_| &self.computed_times[..]),
+        }
     }
 
     pub(crate) fn prepare(&mut self, records: &Records, buffer: &[u8]) {
@@ -109,10 +124,10 @@ impl Stage {
                 break;
             }
             scratch.reset();
-            let record = RecordScope {
+            let mut record = RecordScope {
                 plan,
                 columns,
-                clock: *clock,
+                time: clock.and_then(|clock| records.times(clock)[index]),
                 missing,
                 refusal,
                 records,
@@ -120,7 +135,13 @@ impl Stage {
                 scratch: &scratch,
                 index,
             };
-            if clock.is_some_and(|clock| records.times(clock)[index].is_none())
+            if let Some(clock) = &steps.computed.clock {
+                if let Scalar::Time(time) = clock.eval(&record) {
+                    record.time = Some(time);
+                }
+                self.computed_times.push(record.time);
+            }
+            if (steps.clock.is_some() && record.time.is_none())
                 || steps
                     .filter
                     .as_ref()
@@ -140,12 +161,14 @@ impl Stage {
             if !steps.groups.is_empty() {
                 group = keys.build(&steps.groups, group_layout, is_sql, &record);
                 if group.is_none() {
+                    missing.borrow_mut().add_left_out(index);
                     continue;
                 }
             }
             for (operands, columns) in steps.operands.iter().zip(&mut self.prepared.operands) {
                 // A question has one accumulator, so skipping the record leaves no other a row ahead.
                 if !keys.push_operands(columns, operands, is_sql, &record) {
+                    missing.borrow_mut().add_left_out(index);
                     continue 'records;
                 }
             }
@@ -177,7 +200,6 @@ impl Stage {
         let Self {
             plan,
             columns,
-            clock,
             missing,
             refusal,
             ..
@@ -185,7 +207,7 @@ impl Stage {
         RecordScope {
             plan,
             columns,
-            clock: *clock,
+            time: self.times(records).and_then(|times| times[index]),
             missing,
             refusal,
             records,

@@ -1,4 +1,5 @@
-//! The tuned path of a stage, for a plan that reads bare fields of every record.
+//! The tuned path of a stage, for a plan that reads fields of every record, bare or sliced as
+//! `UrlPath` slices them.
 //!
 //! It works a column at a time, with no expressions. At the first value that is missing or
 //! unreadable it gives up, and the general path does the batch again.
@@ -8,7 +9,7 @@ use dipnet::internal::table_hasher;
 use super::Stage;
 use crate::base::{HashedSpan, KeyLayout, Span, number, push_part};
 use crate::exec::Records;
-use crate::expr::{Expr, Variable};
+use crate::expr::{Body, Expr, Variable};
 use crate::plan::{Passthrough, Work};
 
 /// The fields of a batch, as one plan names them.
@@ -16,6 +17,25 @@ struct BatchFields<'a> {
     records: &'a Records,
     buffer: &'a [u8],
     columns: &'a [usize],
+}
+
+/// A function that picks a part of some text.
+type Slicer = fn(&[u8]) -> &[u8];
+
+/// The slicer that `expr` calls, and its argument.
+fn as_slice_of(expr: &Expr) -> Option<(Slicer, &Expr)> {
+    match expr {
+        Expr::Call(function, arguments) => match function.body {
+            Body::Slice(pick) => Some((pick, &arguments[0])),
+            Body::Total(_) | Body::Partial(_) => None,
+        },
+        _ => None,
+    }
+}
+
+fn is_plain(expr: &Expr) -> bool {
+    matches!(expr, Expr::Variable(Variable::Field(_)))
+        || as_slice_of(expr).is_some_and(|(_, inner)| is_plain(inner))
 }
 
 impl BatchFields<'_> {
@@ -34,6 +54,41 @@ impl BatchFields<'_> {
             .bytes(self.records.span(index, column), self.buffer)
     }
 
+    /// One of a key's several parts.
+    #[inline]
+    fn part(&self, index: usize, expr: &Expr) -> Option<&[u8]> {
+        match self.column(expr) {
+            Some(column) => self.text(index, column),
+            None => self.sliced(index, expr),
+        }
+    }
+
+    fn sliced(&self, index: usize, expr: &Expr) -> Option<&[u8]> {
+        let (pick, inner) = as_slice_of(expr)?;
+        self.part(index, inner).map(pick)
+    }
+
+    /// Sets the span of each record's key, which has one part.
+    fn spans(&self, expr: &Expr, keys: &mut [HashedSpan], copies: &mut Vec<u8>) -> Option<()> {
+        if let Some((pick, inner)) = as_slice_of(expr) {
+            self.spans(inner, keys, copies)?;
+            for key in keys {
+                let whole = key.span.get(self.buffer, copies)?;
+                key.span = key.span.narrowed(whole, pick(whole));
+            }
+            return Some(());
+        }
+        let column = self.column(expr)?;
+        for (index, key) in keys.iter_mut().enumerate() {
+            key.span = self.records.span(index, column);
+            if !key.span.is_in_buffer() {
+                let text = self.text(index, column)?;
+                key.span = Span::copied(copies, |out| out.extend_from_slice(text));
+            }
+        }
+        Some(())
+    }
+
     /// Fills `keys` with each record's key, which `parts` make.
     fn keys(
         &self,
@@ -47,20 +102,13 @@ impl BatchFields<'_> {
         }
         keys.resize(self.records.len(), HashedSpan::NULL);
         if layout == KeyLayout::Plain {
-            let column = self.column(&parts[0])?;
-            for (index, key) in keys.iter_mut().enumerate() {
-                key.span = self.records.span(index, column);
-                if !key.span.is_in_buffer() {
-                    let text = self.text(index, column)?;
-                    key.span = Span::copied(copies, |out| out.extend_from_slice(text));
-                }
-            }
+            self.spans(&parts[0], keys, copies)?;
         } else {
             for (index, key) in keys.iter_mut().enumerate() {
                 let mut filled = None;
                 key.span = Span::copied(copies, |out| {
                     filled = parts.iter().try_for_each(|part| {
-                        push_part(out, Some(self.text(index, self.column(part)?)?));
+                        push_part(out, Some(self.part(index, part)?));
                         Some(())
                     });
                 });
@@ -81,7 +129,10 @@ impl Stage {
     pub(super) fn prepare_plainly(&mut self, records: &Records, buffer: &[u8]) -> Option<()> {
         let steps = self.plan.steps();
         let lacks_time = |clock| records.times(clock).iter().any(Option::is_none);
+        let keys = steps.operands.iter().flat_map(|operands| &operands.key);
         if steps.filter.is_some()
+            || steps.computed.clock.is_some()
+            || !keys.chain(&steps.groups).all(is_plain)
             || self.plan.options().ignore_case
             || matches!(steps.work, Work::Pass(Passthrough::Alert(_)))
             || (steps.operands.iter())

@@ -6,15 +6,18 @@ use bumpalo::Bump;
 
 use super::super::missing;
 use super::Refusal;
-use crate::base::{DECIMALS, FILTER, Number, Span, Syntax, Unreadable, excerpt, number};
+use crate::base::time_parser::TimeNotice;
+use crate::base::{
+    DECIMALS, DecimalMark, FILTER, Number, Span, Syntax, Time, Unreadable, excerpt, number,
+};
 use crate::exec::{MissingValues, Records};
-use crate::expr::{Scalar, Scope, Variable};
+use crate::expr::{Function, Scalar, Scope, Variable};
 use crate::plan::{Plan, Weight};
 
 pub(crate) struct RecordScope<'a> {
     pub(super) plan: &'a Plan,
     pub(super) columns: &'a [usize],
-    pub(super) clock: Option<usize>,
+    pub(super) time: Option<Time>,
     pub(super) missing: &'a RefCell<MissingValues>,
     pub(super) refusal: &'a OnceCell<Refusal>,
     pub(super) records: &'a Records,
@@ -23,7 +26,7 @@ pub(crate) struct RecordScope<'a> {
     pub(super) index: usize,
 }
 
-impl RecordScope<'_> {
+impl<'a> RecordScope<'a> {
     #[inline]
     pub(super) fn span(&self, field: usize) -> Span {
         self.records
@@ -39,29 +42,40 @@ impl RecordScope<'_> {
     }
 
     #[inline]
-    pub(super) fn weight(&self, weight: &Weight) -> Option<i64> {
-        let text = self
-            .records
-            .bytes(self.span(weight.field), self.buffer)
-            .unwrap_or_default();
-        let number = number::parse(text, self.records.syntax.decimal_mark);
+    pub(super) fn weight(&self, weight: &'a Weight) -> Option<i64> {
+        let value = weight.value.required(self);
+        let number = match value {
+            Scalar::Input(text, _) => number::parse(text, self.records.syntax.decimal_mark),
+            Scalar::Literal(text) => number::parse(text, DecimalMark::Point),
+            other => Ok(other.number(self)?),
+        };
         let units = number
             .ok()
             .and_then(|number| i64::try_from(number.decimal()?.units_at(weight.decimals)?).ok());
         let allowed = units.filter(|units| *units >= 0 || weight.why_not_negative.is_none());
         if allowed.is_none() {
-            self.explain_weight(weight, text, number);
+            self.explain_weight(weight, value, number);
         }
         allowed
     }
 
     #[cold]
-    fn explain_weight(&self, weight: &Weight, text: &[u8], number: Result<Number, Unreadable>) {
-        let name = || missing::name(&self.plan.steps().fields, weight.field);
+    fn explain_weight(
+        &self,
+        weight: &Weight,
+        value: Scalar<'_>,
+        number: Result<Number, Unreadable>,
+    ) {
+        let spelled = value.spelled().unwrap_or_default();
+        let text = value.text().unwrap_or(spelled.as_bytes());
+        let name = || missing::name(self.plan.options().weight.as_slice(), 0);
         let number = match number {
             Ok(number) => number,
             Err(Unreadable::Missing) => {
-                return self.report(weight.field, Unreadable::Missing, text);
+                if let Scalar::Input(_, Some(field)) = value {
+                    self.report(field, Unreadable::Missing, text);
+                }
+                return;
             }
             Err(why) => {
                 let complaint = missing::complaint(&name(), why, text);
@@ -98,10 +112,7 @@ impl<'a> Scope<'a> for RecordScope<'a> {
                 .records
                 .bytes(self.span(field), self.buffer)
                 .map_or(Scalar::Null, |text| Scalar::Input(text, Some(field))),
-            Variable::Timestamp => self
-                .clock
-                .and_then(|clock| self.records.times(clock)[self.index])
-                .map_or(Scalar::Null, Scalar::Time),
+            Variable::Timestamp => self.time.map_or(Scalar::Null, Scalar::Time),
             _ => Scalar::Null,
         }
     }
@@ -125,5 +136,23 @@ impl<'a> Scope<'a> for RecordScope<'a> {
             ));
         }
         self.missing.borrow_mut().add(self.index, field, why, text);
+    }
+
+    #[cold]
+    fn report_unread(&self, function: &'static Function, text: &[u8]) {
+        if self.plan.options().strict {
+            return self.refuse(format!("{} cannot read {}", function.name(), excerpt(text)));
+        }
+        let partial = &self.plan.steps().computed.partial;
+        if let Some(place) = partial.iter().position(|it| *it == function) {
+            self.missing
+                .borrow_mut()
+                .add_unread(self.index, place, text);
+        }
+    }
+
+    #[cold]
+    fn note(&self, notice: TimeNotice) {
+        self.missing.borrow_mut().note(notice);
     }
 }

@@ -1,0 +1,120 @@
+//! Checks that a value has the type that its place needs, and reads text as a time where one is.
+
+use sqlparser::ast;
+
+use super::bind::Binder;
+use crate::base::{DecimalMark, Result, Time, excerpt, intern, number};
+use crate::expr::{Body, Expr, Function, Parameter, TIME, Type, Written};
+
+impl Binder<'_> {
+    /// Refuses what could never be a number, which would otherwise be null on every record.
+    pub(super) fn check_numeric(&self, bound: &Expr, source: &ast::Expr) -> Result<()> {
+        match bound {
+            _ if bound.type_of(&self.groups) == Type::Time => Err(self.refuse(
+                source,
+                "a time is not a number: DateAdd and DateDiff do arithmetic on times",
+            )),
+            Expr::Text(text) if number::parse(text, DecimalMark::Point).is_err() => Err(self
+                .refuse(
+                    source,
+                    format_args!(
+                        "the text {} is not a number (a name goes in \"double quotes\")",
+                        excerpt(text)
+                    ),
+                )),
+            _ => Ok(()),
+        }
+    }
+
+    /// `bound`, as what a function takes for `parameter`.
+    pub(super) fn as_argument(
+        &mut self,
+        bound: Expr,
+        parameter: Parameter,
+        source: &ast::Expr,
+    ) -> Result<Expr> {
+        match parameter {
+            Parameter::Number => self.check_numeric(&bound, source).map(|()| bound),
+            Parameter::Time => self.as_time(bound, source),
+            _ => Ok(bound),
+        }
+    }
+
+    fn as_time(&mut self, bound: Expr, source: &ast::Expr) -> Result<Expr> {
+        let time = match bound.type_of(&self.groups) {
+            _ if bound == Expr::Null => Ok(bound),
+            Type::Time => Ok(bound),
+            Type::Text => self.read_as_time(bound),
+            Type::Number => Err("a number is not a time: write Time(x), or Min(Time(x))".into()),
+            Type::Truth => Err("a condition is not a time".into()),
+        };
+        time.map_err(|why| self.refuse(source, why))
+    }
+
+    /// The two sides of a comparison.
+    pub(super) fn comparable(
+        &mut self,
+        [a, b]: [Expr; 2],
+        sources: [&ast::Expr; 2],
+    ) -> Result<[Expr; 2]> {
+        let b = self.as_time_beside(&a, b, sources[1])?;
+        Ok([self.as_time_beside(&b, a, sources[0])?, b])
+    }
+
+    /// `bound`, as what `other` is compared with.
+    pub(super) fn as_time_beside(
+        &mut self,
+        other: &Expr,
+        bound: Expr,
+        source: &ast::Expr,
+    ) -> Result<Expr> {
+        let is_time = |expr: &Expr| expr.type_of(&self.groups) == Type::Time;
+        if !is_time(other) || is_time(&bound) {
+            return Ok(bound);
+        }
+        let time = match &bound {
+            Expr::Text(text) => (Time::parse(text).map(Expr::Time))
+                .or_else(|| self.read_as_time(bound.clone()).ok()),
+            _ => None,
+        };
+        time.ok_or_else(|| {
+            self.refuse(
+                source,
+                "a time can only be compared with a time like '2026-01-01T00:00:00Z', or Time(x)",
+            )
+        })
+    }
+
+    pub(super) fn read_as_time(&mut self, bound: Expr) -> Result<Expr, String> {
+        let format = self
+            .definitions
+            .compiler
+            .compile(Written::TimeFormat, None)?;
+        self.call(&TIME, vec![bound, Expr::Compiled(format)])
+    }
+
+    /// The call, unless its arguments are constants that the function cannot read. A constant time
+    /// is worked out now.
+    pub(super) fn call(
+        &mut self,
+        function: &'static Function,
+        arguments: Vec<Expr>,
+    ) -> Result<Expr, String> {
+        self.computed.reads_times |= *function == TIME;
+        let call = Expr::Call(function, arguments);
+        if !matches!(function.body, Body::Partial(_)) {
+            return Ok(call);
+        } else if call.uses(&|_| true) {
+            intern(&mut self.computed.partial, function);
+            return Ok(call);
+        }
+        match call.constant_time() {
+            Ok(time) => Ok(time.map_or(call, Expr::Time)),
+            Err(text) => Err(format!(
+                "{} cannot read {} (a name goes in \"double quotes\")",
+                function.name(),
+                excerpt(&text)
+            )),
+        }
+    }
+}
