@@ -9,7 +9,7 @@ use std::time::Duration;
 use anyhow::{Context, Result, bail};
 use clap::Args;
 use dipnet_io::format::{self, Format};
-use dipnet_io::run::{Job, Settings, StreamSpec, TimeFields, Timing};
+use dipnet_io::run::{Job, Last, Settings, StreamSpec, TimeFields, Timing};
 use dipnet_io::saved::{ArchiveOptions, Destination};
 use dipnet_io::source::{Input, identity, text_of};
 use dipnet_query::Options;
@@ -55,6 +55,9 @@ pub(super) struct Query {
     /// The field with each record's time, or two such as date,time, for queries with no TIMESTAMP BY
     #[arg(long, value_name = "FIELD", value_parser = values::time_fields, help_heading = "Time")]
     time: Option<TimeFields>,
+    /// Answer for the newest records: so many (1000), or those of so long (5m)
+    #[arg(long, value_name = "N|LENGTH", value_parser = values::last, help_heading = "Time")]
+    last: Option<Last>,
     /// How long a window waits for late records, or `end` to take files in any order [default: 5s]
     #[arg(long, value_name = "LENGTH", value_parser = values::lateness, help_heading = "Time")]
     lateness: Option<Duration>,
@@ -150,6 +153,7 @@ impl Query {
             time: self.time.clone(),
             lateness: self.lateness,
             fill: self.fill,
+            last: self.last,
             ..Timing::default()
         };
         let job = Job::sql(

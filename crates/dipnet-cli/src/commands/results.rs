@@ -6,6 +6,7 @@ use anyhow::{Context, Result, bail};
 use clap::Args;
 use dipnet_io::saved::{self, Contents};
 use dipnet_io::source::Input;
+use dipnet_query::internal::PlanPlumbing;
 use dipnet_query::{Ask, Executor, Role};
 
 use super::Outcome;
@@ -78,9 +79,8 @@ impl Show {
             asked.with_context(|| input.to_string())?;
         }
         let style = self.style.style()?;
-        let is_sample =
-            |it: &Executor| it.plan().question().is_some() && it.plan().passes_records();
-        if !style.spelled().is_empty() && results.iter().any(is_sample) {
+        let holds_records = |it: &Executor| it.plan().keeps_answer() && it.plan().passes_records();
+        if !style.spelled().is_empty() && results.iter().any(holds_records) {
             bail!("{input} holds whole records, so it takes neither --json, --to nor --bounds");
         }
         if results.is_empty() {

@@ -18,6 +18,8 @@ struct Printers {
     current: usize,
     /// A query prints the names of its columns, and a question does not.
     is_sql: bool,
+    /// Whether the input's header waits for the records of an answer, and comes with each refresh.
+    defers_header: bool,
 }
 
 impl RowFormat for Style {
@@ -58,6 +60,7 @@ impl RowFormat for Style {
             printers: target.queries[..count].iter().map(printer).collect(),
             current: 0,
             is_sql: plans[0].question().is_none(),
+            defers_header: plans[0].question().is_some() || target.is_ordered_records(plans),
         })
     }
 }
@@ -85,10 +88,9 @@ impl RowWriter for Printers {
     }
 
     fn header(&mut self, place: usize, header: &[u8]) -> io::Result<()> {
-        if self.is_sql {
+        if !self.defers_header {
             return self.turn_to(place).record(header);
         }
-        // A sample prints its header with each refresh.
         self.turn_to(place).set_header(header);
         Ok(())
     }
@@ -122,6 +124,7 @@ pub(crate) fn print_rows(
             printers: vec![Printer::stdout(columns, style)],
             current: 0,
             is_sql: false,
+            defers_header: true,
         }),
     };
     writer.begin();
@@ -157,7 +160,7 @@ pub(crate) fn print_results(results: &[Executor], style: &Style) -> Result<()> {
     let mut print = || {
         writer.begin();
         for (place, result) in results.iter().enumerate() {
-            if result.plan().question().is_some() {
+            if result.plan().keeps_answer() && result.plan().passes_records() {
                 writer.header(place, result.attachment())?;
             }
             result.snapshot(writer.sink(place))?;

@@ -43,6 +43,9 @@ fn queries_keep_their_promises() {
 }
 
 #[test]
-fn sessions_keep_their_promises() {
-    check_cases("sessions", 30, queries::check_sessions);
+fn sessions_and_sliding_queries_keep_their_promises() {
+    check_cases("sessions", 45, |case| match case.one_in(3) {
+        true => queries::check_last(case),
+        false => queries::check_sessions(case),
+    });
 }

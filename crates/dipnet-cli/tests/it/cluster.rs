@@ -227,6 +227,22 @@ fn a_bloom_filter_is_sized_for_the_keys_of_all_hosts() {
 }
 
 #[test]
+fn first_rows_and_empty_windows_are_those_of_all_hosts() {
+    let site = Site::with(["", "t,k\n1,a\n41,b\n", "t,k\n2,b\n3,d\n"]);
+    site.answer("query --csv 'SELECT * FROM s ORDER BY k DESC LIMIT 3' {}")
+        .prints("t,k / 3,d / 41,b / 2,b");
+    site.answer(
+        "query --csv 'SELECT Count(*) AS n FROM s' --time t --time-format unix --last 39s {}",
+    )
+    .prints("n / 2");
+    for lateness in ["0s", "end"] {
+        let line = "count --csv --time t --time-format unix --window 20s --fill --lateness";
+        site.answer(&format!("{line} {lateness} {{}}"))
+            .prints("1970-01-01T00:00:00Z|3 / 1970-01-01T00:00:20Z|0 / 1970-01-01T00:00:40Z|1");
+    }
+}
+
+#[test]
 fn a_sample_has_one_header_and_the_order_of_the_processes() {
     let site = Site::with(["", "t,k\n1,a\n12,b\n", "t,k\n2,c\n3,d\n"]);
     site.answer("sample -n 9 --csv {}")
@@ -394,6 +410,14 @@ fn what_cannot_work_across_hosts_is_refused_without_a_wait() {
         ("sample -n 1 --last 100", "have no common order"),
         ("sample --rate 1%", "--rate can't be used with --hosts"),
         ("query 'SELECT $1 FROM s'", "no aggregate or GROUP BY"),
+        (
+            "query 'SELECT $1 FROM s LIMIT 1'",
+            "no aggregate or GROUP BY",
+        ),
+        (
+            "query 'SELECT Count(*) FROM s' --last 9",
+            "have no common order",
+        ),
         (
             "query 'SELECT Count(*) FROM s' --every 1s",
             "--every can't be used with --hosts",

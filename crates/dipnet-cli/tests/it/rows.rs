@@ -1,5 +1,9 @@
 //! Commands and queries that pick some of the records.
 
+use std::cmp::Reverse;
+
+use dipnet_testkit::streams;
+
 use crate::harness::{Folder, numbers, pipe};
 
 #[test]
@@ -41,4 +45,163 @@ fn an_exact_uniq_stops_where_it_would_guess() {
     let printed = ran.text().lines().count();
     ran.fails(&format!("--memory is full after {printed} keys"));
     assert!(printed > 100 && many.starts_with(ran.text()));
+}
+
+#[test]
+fn a_limit_stops_the_reading() {
+    let folder = Folder::new();
+    let mut live =
+        folder.start("query 'SELECT * FROM s WHERE $1 > 1 LIMIT 2; SELECT * FROM s LIMIT 0'");
+    live.send("1\n2\n");
+    assert_eq!(live.next_line(), "2");
+    live.send("3\n4\n");
+    // The input stays open.
+    live.finish().prints("3");
+
+    // Nothing after the last row is refused or counted, and the next file is not read.
+    folder.write("in.csv", "n,k,l\n1,a,a\n2,a,a\nx,a,a\n1,2,3,4\n");
+    folder.write("more.gz", b"\x1f\x8b damaged");
+    let line = "query --strict 'SELECT n + 1 AS m FROM s LIMIT 2' in.csv more.gz";
+    folder.run(line).prints("m / 2 / 3").quietly();
+    folder
+        .run(&line.replace("LIMIT 2", "LIMIT 3"))
+        .fails("not a number");
+
+    let many = numbers(0..200_000);
+    pipe(
+        "query 'SELECT $1 AS n INTO o FROM s LIMIT 1; SELECT Count(*) AS n INTO o FROM s'",
+        &many,
+    )
+    .prints("n / 0 / 200000");
+    folder
+        .pipe("query 'SELECT * FROM s LIMIT 1' --archive raw", &many)
+        .prints("0");
+    folder
+        .run("count raw/s-000001-000001.log.zst")
+        .prints("200000");
+    pipe("query --jsonl 'SELECT a, b FROM s LIMIT 1'", "{\"a\":1}\n")
+        .prints("a|b / 1|")
+        .says("up to the LIMIT, no record has the field 'b'");
+}
+
+#[test]
+fn a_limit_holds_across_a_resumed_run() {
+    let folder = Folder::new();
+    for count in [2, 5, 9] {
+        folder.write("in", numbers(0..count));
+        let line = "query 'SELECT * INTO o FROM s LIMIT 3' --checkpoint state --into o=out in";
+        folder.run(line).exits(0);
+    }
+    folder.holds("out", "0 / 1 / 2");
+    (folder.run("query 'SELECT * FROM s LIMIT 3' --save all in")).exits(0);
+    (folder.run("merge all all -o both")).fails("passed their records on");
+}
+
+/// A request's second, its number and its milliseconds, which some lack.
+type Request = (u64, usize, Option<u64>);
+
+fn requests() -> Vec<Request> {
+    let mut random = streams::random(5);
+    let request = |n| {
+        let second = 1_735_689_600 + n as u64 / 10 - random.below(20);
+        (
+            second,
+            n,
+            Some(random.below(3000)).filter(|ms| ms % 50 != 0),
+        )
+    };
+    (0..6000).map(request).collect()
+}
+
+fn csv(requests: &[Request]) -> String {
+    let line = |(second, n, ms): &Request| {
+        format!(
+            "{second},{n},{}\n",
+            ms.map_or("-".into(), |ms| ms.to_string())
+        )
+    };
+    format!("t,n,ms\n{}", String::from_iter(requests.iter().map(line)))
+}
+
+fn slowest(requests: &[Request], count: usize) -> String {
+    let mut requests = requests.to_vec();
+    requests.sort_by_key(|(_, _, ms)| Reverse(*ms));
+    requests.truncate(count);
+    csv(&requests)
+}
+
+#[test]
+fn the_slowest_requests_are_exact_in_little_memory() {
+    let all = requests();
+    let newest = all.iter().map(|it| it.0).max().unwrap();
+    let recent = Vec::from_iter(all.iter().copied().filter(|it| it.0 > newest - 200));
+    let folder = Folder::with("all.csv", csv(&all));
+    folder.write("early.csv", csv(&all[..5000]));
+    folder.write("late.csv", csv(&all[5000..]));
+    for (count, flags, inside) in [
+        (10, "--memory 16K", &all[..]),
+        (0, "", &all),
+        (9000, "", &all),
+        (10, "--memory 32K --time t --last 200s", &recent),
+        (10, "--memory 32K --last 1500", &all[4500..]),
+    ] {
+        let line = format!("query 'SELECT * FROM s ORDER BY ms DESC LIMIT {count}' {flags}");
+        let exact = slowest(inside, count);
+        let check = |line: &str| assert_eq!(folder.run(line).exits(0).text(), exact, "{line}");
+        check(&format!("{line} all.csv"));
+        for part in ["early", "late"] {
+            (folder.run(&format!("{line} {part}.csv --save {part}"))).exits(0);
+        }
+        let merged = folder.run("merge early late -o both");
+        if flags.ends_with("1500") {
+            merged.fails("no common order");
+        } else {
+            check("show both");
+        }
+        let resumed = format!("{line} --checkpoint state{count}{}", inside.len());
+        folder.run(&format!("{resumed} early.csv")).exits(0);
+        check(&format!("{resumed} early.csv late.csv"));
+    }
+    folder
+        .run("query 'SELECT * FROM s ORDER BY ms LIMIT 5000' --memory 16K all.csv")
+        .fails("raise it, or lower the LIMIT");
+}
+
+#[test]
+fn ordered_rows_keep_their_types() {
+    let sql =
+        "SELECT $1 AS k, $2 / 4 AS q, $2 > 5 AS big, $3 AS z FROM s ORDER BY k, 2 DESC LIMIT 3";
+    pipe(&format!("query --json '{sql}'"), "b 1\na 2\n10 9\na 6\n").prints(
+        r#"{"k":"10","q":2.25,"big":true,"z":null} / {"k":"a","q":1.5,"big":true,"z":null} / {"k":"a","q":0.5,"big":false,"z":null}"#,
+    );
+}
+
+#[test]
+fn a_query_of_the_last_minutes_is_exact_or_stops() {
+    let folder = Folder::with(
+        "in",
+        "1735689600 a 1\n1735689700 a -\n1735689650 b 4\n1735689690 a 3\n",
+    );
+    let query = |sql: &str, flags: &str| folder.run(&format!("query '{sql}' {flags} in"));
+    let sql =
+        "SELECT System.WindowStart AS t, $2 AS k, Count(*) AS n, Avg($3) AS m FROM s GROUP BY $2";
+    let rows =
+        |a, b| format!("t|k|n|m / 2025-01-01T00:00:40Z|a|{a}|3 / 2025-01-01T00:00:40Z|b|{b}|4");
+    query(sql, "--time 1 --last 1m --save all").prints(&rows(2, 1));
+    folder.run("merge all all -o both").exits(0);
+    folder.run("show both").prints(&rows(4, 2));
+    query("SELECT $2 AS k FROM s GROUP BY $2", "--last 1").prints("k / a");
+    query("SELECT * FROM s", "--last 2").fails("--last needs an aggregate");
+    query("SELECT Count(*) FROM s TIMESTAMP BY $1", "--last 2")
+        .fails("does not go with TIMESTAMP BY");
+    query(
+        "SELECT Count(*) FROM s GROUP BY Tumbling(s, 1)",
+        "--time 1 --last 2s",
+    )
+    .fails("--last counts as one");
+    pipe(
+        "query 'SELECT Sum($1) FROM s' --last 9000 --memory 16K",
+        numbers(0..9000),
+    )
+    .fails("raise it, or shorten --last");
 }

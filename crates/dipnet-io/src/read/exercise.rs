@@ -1,6 +1,7 @@
 //! Reads any bytes as records or as times, and checks what must hold of all. The fuzzer shares this.
 
 use std::fs::{self, File};
+use std::ops::ControlFlow;
 use std::path::Path;
 use std::sync::{Arc, LazyLock, Mutex};
 
@@ -55,7 +56,10 @@ impl Consumer for Collector {
 
     fn records(&mut self, delivery: &mut Delivery<'_, '_>) -> Result<()> {
         self.text.extend(delivery.block().bytes());
-        delivery.for_each(|batch, buffer| Ok(self.run.push(batch, buffer, &mut self.rows)?))
+        delivery.for_each(|batch, buffer| {
+            self.run.push(batch, buffer, &mut self.rows)?;
+            Ok(ControlFlow::Continue(()))
+        })
     }
 
     fn pause(&mut self, _: bool) -> Result<()> {

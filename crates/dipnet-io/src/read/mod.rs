@@ -10,6 +10,7 @@ pub mod exercise;
 mod follow;
 mod supply;
 
+use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::thread;
@@ -62,6 +63,10 @@ pub(crate) trait Consumer: Send {
     }
     /// Comes after each block, and every few hundredths of a second while the input `is_idle`.
     fn pause(&mut self, is_idle: bool) -> Result<()>;
+    /// Whether it wants no more records, which ends the reading.
+    fn is_done(&self) -> bool {
+        false
+    }
 }
 
 /// The records of one block.
@@ -77,15 +82,19 @@ impl Delivery<'_, '_> {
         &self.worker.block
     }
 
-    /// Gives `take` each batch, with the buffer that it points into. Call this once.
+    /// Gives `take` each batch, with the buffer that it points into, until it breaks. Call this once.
     pub(crate) fn for_each(
         &mut self,
-        mut take: impl FnMut(&mut Batch, &[u8]) -> Result<()>,
+        mut take: impl FnMut(&mut Batch, &[u8]) -> Result<ControlFlow<()>>,
     ) -> Result<()> {
         while let Some((_, decoder)) = &mut self.worker.decoder {
-            take(&mut self.worker.batch, decoder.buffer(&self.worker.block))?;
+            let flow = take(&mut self.worker.batch, decoder.buffer(&self.worker.block))?;
+            if flow.is_break() {
+                // A record that stops the run ends its batch, so it is past all that were wanted.
+                decoder.counts().fatal = None;
+            }
             self.counts.add(decoder.counts())?;
-            if !self.worker.fill() {
+            if flow.is_break() || !self.worker.fill() {
                 break;
             }
         }
@@ -249,6 +258,9 @@ impl<'r, 'a> Pipeline<'r, 'a> {
                         .err()
                         .map(Err),
                 };
+                if turn.consumer.is_done() {
+                    turn.outcome.get_or_insert(Ok(()));
+                }
                 turn.ticket += 1;
             }
             if self.budget.must_free(thread, bytes) {

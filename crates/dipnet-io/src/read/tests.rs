@@ -1,5 +1,6 @@
 //! The whole way from bytes to records and times.
 
+use std::ops::ControlFlow;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use dipnet_query::{Executor, Options, Value};
@@ -127,7 +128,10 @@ impl Consumer for (Executor, Vec<Vec<Value<'static>>>) {
     }
 
     fn records(&mut self, delivery: &mut Delivery<'_, '_>) -> Result<()> {
-        delivery.for_each(|batch, buffer| Ok(self.0.push(batch, buffer, &mut self.1)?))
+        delivery.for_each(|batch, buffer| {
+            self.0.push(batch, buffer, &mut self.1)?;
+            Ok(ControlFlow::Continue(()))
+        })
     }
 
     fn pause(&mut self, _: bool) -> Result<()> {

@@ -6,6 +6,7 @@
 
 use std::collections::HashSet;
 use std::fmt::Display;
+use std::ops::ControlFlow;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 use std::{io, mem, thread};
@@ -349,7 +350,10 @@ impl<'a, 'p> Run<'a, 'p> {
             if let Some(idle) = &mut state.idle {
                 idle.observe(batch, &mut state.mark.live.last_times);
             }
-            Ok(())
+            Ok(match self.is_done(index) {
+                true => ControlFlow::Break(()),
+                false => ControlFlow::Continue(()),
+            })
         })?;
         let mark = &mut self.streams[index].mark;
         mark.is_reported = false;
@@ -363,6 +367,12 @@ impl<'a, 'p> Run<'a, 'p> {
             self.has_changed = true;
         }
         Ok(())
+    }
+
+    /// Whether each query of a stream has all the rows of its `LIMIT`, and no archive needs the rest.
+    fn is_done(&self, index: usize) -> bool {
+        let mut queries = self.job.streams[index].queries.iter();
+        self.streams[index].archive.is_none() && queries.all(|&it| self.executors[it].is_done())
     }
 
     /// Lets time pass for the queries of a stream that brings no record.
@@ -601,7 +611,12 @@ impl<'a, 'p> StreamConsumer<'_, '_, 'a, 'p> {
         drop(run);
         let counts = reading.run(self);
         _ = self.with(|run| {
+            let is_done = run.is_done(self.stream);
             match (counts?.finish(), &mut run.peers) {
+                // The part that was not read may have what this one lacks.
+                (Err(lack), _) if is_done => {
+                    run.observer.notice(&format!("up to the LIMIT, {lack}"))
+                }
                 (Err(refusal), Some(peers)) => peers.excuse(&refusal),
                 (verdict, _) => verdict?,
             }
@@ -641,5 +656,9 @@ impl Consumer for StreamConsumer<'_, '_, '_, '_> {
 
     fn pause(&mut self, is_idle: bool) -> Result<()> {
         self.with(|run| run.pause(self.stream, is_idle))
+    }
+
+    fn is_done(&self) -> bool {
+        lock(self.run).is_done(self.stream)
     }
 }

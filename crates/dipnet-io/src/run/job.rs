@@ -113,6 +113,13 @@ pub struct Target {
 }
 
 impl Target {
+    /// Whether it takes only a `SELECT *` with `ORDER BY`, whose header and records come at the end.
+    pub fn is_ordered_records(&self, plans: &[Plan]) -> bool {
+        let is_ordered =
+            |plan: &Plan| plan.question().is_none() && plan.passes_records() && plan.keeps_answer();
+        matches!(self.queries[..], [query] if is_ordered(&plans[query]))
+    }
+
     /// Whether the queries' rows are of different kinds, so that each needs its [`label`].
     pub fn is_mixed(&self, plans: &[Plan]) -> bool {
         let kind = |&query: &usize| {

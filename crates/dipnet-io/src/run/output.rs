@@ -214,7 +214,7 @@ impl<'a> Outputs<'a> {
         .map(|&other| executors[other].attachment())
         .find(|printed| !printed.is_empty());
         let is_same = printed.is_none_or(|it| it.trim_ascii_end() == header.trim_ascii_end());
-        if printed.is_none() {
+        if printed.is_none() || target.is_ordered_records(&job.plans) {
             self.header(query, header)?;
         }
         executors[query].set_attachment(header.to_vec());

@@ -50,7 +50,7 @@ impl Settings {
         } else if self.every.is_some() && first.question().is_none() && !first.keeps_answer() {
             fail!(
                 Options,
-                "--every needs an aggregate: without one, each record is passed on as it comes"
+                "--every needs an aggregate or ORDER BY: without one, each record is passed on as it comes"
             );
         } else if self.save.is_some() && !is_alone {
             fail!(

@@ -1,6 +1,7 @@
 //! Takes batches of records, and keeps a plan's state.
 
 mod batch;
+mod first_rows;
 mod groups;
 mod missing;
 mod order;

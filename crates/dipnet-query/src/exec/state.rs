@@ -4,11 +4,12 @@ use dipnet::filters::Bloom;
 use dipnet::internal::check;
 use dipnet::prelude::*;
 
+use super::first_rows::FirstRows;
 use super::passthrough::{self, Seen};
 use super::store::check_slot;
-use super::window::{Last, Sessions, Windows};
+use super::window::{Last, Recent, Sessions, Windows};
 use crate::aggregate::{Accumulators, Kind, Listed, Membership, Rows};
-use crate::base::{Decoder, Encoder, Error, KeyTable, LAST, Loaded, Notice, Result, Time};
+use crate::base::{Decoder, Encoder, Error, KeyTable, LAST, Loaded, Notice, Result, Time, Value};
 use crate::exec::{Edge, Gap, Groups, Records, Slot, Stage, Store};
 use crate::plan::{Extent, Passthrough, Plan, Work};
 
@@ -59,6 +60,12 @@ pub(crate) trait Output {
     /// Is told of empty windows that were too many to report.
     fn unfilled(&mut self, gap: Gap);
 
+    /// Takes a row of a record that was kept.
+    fn row(&mut self, row: &[Value<'_>]) -> Result<()>;
+
+    /// Takes a whole record.
+    fn record(&mut self, record: &[u8]) -> Result<()>;
+
     /// Takes a row that is passed on at once.
     fn pass(&mut self, pushed: Pushed<'_>, row: usize) -> Result<()>;
 }
@@ -70,26 +77,26 @@ pub(crate) enum State {
     Windows(Box<Windows>),
     Sessions(Box<Sessions>),
     Last(Box<Last>),
-    Alerts,
+    /// With a limit, how many more rows may pass.
+    Alerts(Option<usize>),
+    FirstRows(FirstRows),
     Rate(KeyTable<1>),
     Filter(Box<Bloom>),
     Uniq(Seen),
 }
 
-/// The length of a sliding window, in nanoseconds or in records.
-fn ticks(extent: &Extent) -> i128 {
-    match extent {
-        Extent::LastRecords(count) => (*count).into(),
-        Extent::LastTime(length) => *length,
-        _ => unreachable!("the extent is a sliding window"),
-    }
+fn recent(plan: &Plan) -> Recent {
+    Recent::of(plan).expect("the extent is a sliding window")
 }
 
 impl State {
     pub(crate) fn new(plan: &Plan) -> Result<Self> {
         let steps = plan.steps();
         Ok(match (&steps.work, &steps.extent) {
-            (Work::Pass(Passthrough::Alert(_)), _) => Self::Alerts,
+            _ if !steps.record_order().is_empty() => Self::FirstRows(FirstRows::new(plan)),
+            (Work::Pass(Passthrough::Alert(_)), _) => {
+                Self::Alerts(steps.limit.as_ref().map(|it| it.rows))
+            }
             (Work::Pass(Passthrough::Rate(_)), _) => Self::Rate(KeyTable::default()),
             (Work::Pass(Passthrough::Members { .. }), _) => {
                 return Err(Error::plan("`filter` needs a filter that `bloom` made"));
@@ -102,7 +109,7 @@ impl State {
             }
             (_, Extent::Windows(_)) => Self::Windows(Box::new(Windows::new(plan))),
             (_, Extent::Sessions(rule)) => Self::Sessions(Box::new(Sessions::new(*rule, plan))),
-            (_, last) => Self::Last(Box::new(Last::new(ticks(last)))),
+            _ => Self::Last(Box::new(Last::new(recent(plan)))),
         })
     }
 
@@ -119,7 +126,11 @@ impl State {
             (Self::Windows(windows), _) => windows.push(pushed, plan, output),
             (Self::Sessions(sessions), _) => sessions.push(pushed, plan, output),
             (Self::Last(last), _) => last.push(pushed, plan),
-            (Self::Alerts, _) => (0..rows.len()).try_for_each(pass),
+            (Self::Alerts(left), _) => {
+                *left = left.map(|left| left - rows.len());
+                (0..rows.len()).try_for_each(pass)
+            }
+            (Self::FirstRows(first), _) => first.push(pushed, plan),
             (Self::Rate(strata), Work::Pass(Passthrough::Rate(rate))) => {
                 passthrough::sample(*rate, strata, rows, plan, &mut pass)
             }
@@ -133,6 +144,23 @@ impl State {
         }
     }
 
+    /// How many more rows may pass, if a limit passes them on as they come. No more may be pushed.
+    pub(crate) fn rows_left(&self) -> Option<usize> {
+        match self {
+            Self::Alerts(left) => *left,
+            _ => None,
+        }
+    }
+
+    /// The reach of the plan's sliding window, if it has one.
+    pub(crate) fn recent(&mut self) -> Option<&mut Recent> {
+        match self {
+            Self::Last(last) => Some(&mut last.recent),
+            Self::FirstRows(first) => first.recent.as_mut(),
+            _ => None,
+        }
+    }
+
     /// Reports everything that has not been reported yet. If the answer had to be worked out in a
     /// store of its own, it returns that store, which may have shrunk or evicted.
     pub(crate) fn report(&self, plan: &Plan, output: &mut impl Output) -> Result<Option<Store>> {
@@ -143,7 +171,8 @@ impl State {
             Self::Windows(windows) => return windows.report(plan, output).map(Some),
             Self::Sessions(sessions) => sessions.report(plan, output)?,
             Self::Last(last) => return last.report(plan, output).map(Some),
-            Self::Alerts | Self::Rate(_) | Self::Filter(_) | Self::Uniq(_) => {}
+            Self::FirstRows(first) => first.report(plan, output)?,
+            Self::Alerts(_) | Self::Rate(_) | Self::Filter(_) | Self::Uniq(_) => {}
         }
         Ok(None)
     }
@@ -153,9 +182,12 @@ impl State {
             Self::Whole(store) => Some(store),
             Self::Windows(windows) => Some(&windows.store),
             Self::Last(last) => last.store(),
-            Self::Sessions(_) | Self::Alerts | Self::Rate(_) | Self::Filter(_) | Self::Uniq(_) => {
-                None
-            }
+            Self::Sessions(_)
+            | Self::FirstRows(_)
+            | Self::Alerts(_)
+            | Self::Rate(_)
+            | Self::Filter(_)
+            | Self::Uniq(_) => None,
         }
     }
 
@@ -200,7 +232,8 @@ impl State {
             Self::Windows(windows) => windows.bytes(),
             Self::Sessions(sessions) => sessions.bytes(),
             Self::Last(last) => last.bytes(),
-            Self::Alerts => 0,
+            Self::Alerts(_) => 0,
+            Self::FirstRows(first) => first.bytes(),
             Self::Rate(strata) => strata.bytes(),
             Self::Filter(members) => members.memory_bytes(),
             Self::Uniq(seen) => seen.bytes(),
@@ -220,8 +253,8 @@ impl State {
             });
         !steps.groups.is_empty()
             || matches!(steps.kinds(), [Kind::Frequencies(asked)] if !asked.keys.is_empty())
-            || matches!(self, Self::Uniq(Seen::Keys(_)))
-            || matches!(self, Self::Last(last) if last.store().is_none() && !steps.operands[0].key.is_empty())
+            || matches!(self, Self::Uniq(Seen::Keys(_)) | Self::FirstRows(_))
+            || matches!(self, Self::Last(last) if last.store().is_none() && steps.operands.iter().any(|it| !it.key.is_empty()))
             || aggregates.any(|accumulators| accumulators.holds_raw_keys())
     }
 
@@ -229,7 +262,10 @@ impl State {
         match (self, self.lone::<Membership>(plan), plan.steps().kinds()) {
             (Self::Windows(windows), ..) => windows.notices().collect(),
             (Self::Sessions(sessions), ..) => sessions.notices().collect(),
-            (Self::Last(last), ..) => Vec::from_iter(last.notice(plan)),
+            (Self::Last(last), ..) => Vec::from_iter(last.recent.notice(plan)),
+            (Self::FirstRows(first), ..) => {
+                Vec::from_iter(first.recent.and_then(|it| it.notice(plan)))
+            }
             (Self::Uniq(seen), ..) => Vec::from_iter(seen.notice()),
             (_, Some(filter), [Kind::Membership(size)]) => Vec::from_iter(filter.notice(size.rate)),
             _ => Vec::new(),
@@ -242,21 +278,26 @@ impl State {
             Self::Whole(store) => store.set_budget(plan.memory()),
             Self::Windows(windows) => windows.adopt(plan),
             Self::Last(last) => last.adopt(plan),
-            Self::Sessions(_) | Self::Alerts | Self::Rate(_) | Self::Filter(_) | Self::Uniq(_) => {}
+            Self::Sessions(_)
+            | Self::FirstRows(_)
+            | Self::Alerts(_)
+            | Self::Rate(_)
+            | Self::Filter(_)
+            | Self::Uniq(_) => {}
         }
     }
 
     /// Why two states of this plan cannot merge, if they cannot.
     pub(crate) fn obstacle_to_merging(&self, plan: &Plan) -> Option<String> {
         match self {
-            Self::Last(_) if plan.clock().is_none() => Some(format!(
+            _ if matches!(plan.steps().extent, Extent::LastRecords(_)) => Some(format!(
                 "the last records of two inputs have no common order. Give {LAST} a time, such as 5m"
             )),
             Self::Sessions(_) => Some(
                 "a session may span both inputs, and each has been cut without the other's records. Query the inputs together".into(),
             ),
-            Self::Whole(_) | Self::Windows(_) | Self::Last(_) | Self::Alerts => None,
-            Self::Rate(_) | Self::Filter(_) | Self::Uniq(_) => {
+            Self::Whole(_) | Self::Windows(_) | Self::Last(_) | Self::FirstRows(_) | Self::Alerts(None) => None,
+            Self::Alerts(Some(_)) | Self::Rate(_) | Self::Filter(_) | Self::Uniq(_) => {
                 Some("they passed their records on, and kept no answer".into())
             }
         }
@@ -274,6 +315,7 @@ impl State {
             }
             (Self::Windows(ours), Self::Windows(theirs)) => ours.merge(theirs, offset, plan),
             (Self::Last(ours), Self::Last(theirs)) => ours.merge(theirs, offset, plan),
+            (Self::FirstRows(ours), Self::FirstRows(theirs)) => ours.merge(theirs, offset, plan),
             _ => Ok(()),
         }
     }
@@ -300,6 +342,9 @@ impl State {
             (Self::Last(ours), Self::Last(theirs)) => {
                 ours.merge_saved(&theirs, input, offset, plan)
             }
+            (Self::FirstRows(ours), Self::FirstRows(theirs)) => {
+                ours.merge_saved(&theirs, input, offset, plan)
+            }
             _ => Ok(()),
         }
     }
@@ -310,7 +355,8 @@ impl State {
             Self::Windows(windows) => windows.write(out, plan),
             Self::Sessions(sessions) => sessions.write(out),
             Self::Last(last) => last.write(out),
-            Self::Alerts => {}
+            Self::Alerts(left) => left.iter().for_each(|left| _ = out.put(left)),
+            Self::FirstRows(first) => first.write(out),
             Self::Rate(strata) => _ = out.put(strata),
             Self::Filter(members) => _ = out.summary(&**members),
             Self::Uniq(seen) => seen.write(out),
@@ -322,7 +368,12 @@ impl State {
     pub(crate) fn read_head(input: &mut Decoder<'_>, plan: &Plan) -> Loaded<Self> {
         let steps = plan.steps();
         Ok(match (&steps.work, &steps.extent) {
-            (Work::Pass(Passthrough::Alert(_)), _) => Self::Alerts,
+            _ if !steps.record_order().is_empty() => {
+                Self::FirstRows(FirstRows::read_head(input, plan)?)
+            }
+            (Work::Pass(Passthrough::Alert(_)), _) => {
+                Self::Alerts(steps.limit.as_ref().map(|_| input.get()).transpose()?)
+            }
             (Work::Pass(Passthrough::Rate(_)), _) => Self::Rate(input.get()?),
             (Work::Pass(Passthrough::Members { .. }), _) => {
                 Self::Filter(Box::new(input.summary()?))
@@ -333,7 +384,7 @@ impl State {
             (_, Extent::Sessions(rule)) => {
                 Self::Sessions(Box::new(Sessions::read_head(*rule, input, plan)?))
             }
-            (_, last) => Self::Last(Box::new(Last::read_head(ticks(last), input, plan)?)),
+            _ => Self::Last(Box::new(Last::read_head(recent(plan), input, plan)?)),
         })
     }
 
@@ -349,7 +400,8 @@ impl State {
             Self::Windows(windows) => windows.read_body(input, plan),
             Self::Sessions(sessions) => sessions.read_body(input, plan),
             Self::Last(last) => last.read_body(input, plan),
-            Self::Alerts | Self::Rate(_) | Self::Filter(_) | Self::Uniq(_) => Ok(()),
+            Self::FirstRows(first) => first.read_body(input, plan),
+            Self::Alerts(_) | Self::Rate(_) | Self::Filter(_) | Self::Uniq(_) => Ok(()),
         }
     }
 }

@@ -148,6 +148,11 @@ impl Executor {
         self.records
     }
 
+    /// Whether a `LIMIT` has all its rows, so that later records would change nothing.
+    pub fn is_done(&self) -> bool {
+        self.state.rows_left() == Some(0)
+    }
+
     /// Takes the next records of the stream, and gives `sink` what they make ready. Messages
     /// number them as lines, from the first of the stream.
     ///
@@ -186,10 +191,11 @@ impl Executor {
         let stage = stage
             .or_else(|| stages.iter().find(|stage| stage.plan == self.plan))
             .expect("the batch was made for this plan");
-        let count = stage
-            .refusal
-            .get()
-            .map_or(records.len(), |refusal| refusal.index);
+        let last_rows =
+            (self.state.rows_left()).filter(|left| *left <= stage.prepared.indexes.len());
+        let cut = last_rows.map(|rows| stage.cut_to(rows, records, buffer));
+        let stage = cut.as_ref().unwrap_or(stage);
+        let count = stage.taken(records);
 
         let before = self.records.wrapping_add(self.origin);
         let pushed = Pushed {
@@ -241,11 +247,11 @@ impl Executor {
             (State::Sessions(sessions), mut reporter) => {
                 sessions.advance(now.0, reporter.plan, &mut reporter)
             }
-            (State::Last(last), reporter) if reporter.plan.clock().is_some() => {
-                last.advance(now.0);
+            (state, reporter) => {
+                let recent = state.recent().filter(|_| reporter.plan.clock().is_some());
+                recent.into_iter().for_each(|recent| recent.advance(now.0));
                 Ok(())
             }
-            _ => Ok(()),
         }
     }
 

@@ -17,7 +17,8 @@ use crate::base::{
 pub use calendar::Period;
 pub use options::{Options, Question};
 pub(crate) use steps::{
-    AggregateCall, Computed, Extent, Operands, Passthrough, Selection, SortKey, Steps, Weight, Work,
+    AggregateCall, Computed, Extent, Limit, Operands, Passthrough, Selection, SortKey, Steps,
+    Weight, Work,
 };
 pub(crate) use windowing::{Edges, Pane, SessionRule, Windowing, check_length};
 
@@ -232,6 +233,7 @@ impl Plan {
                 "source of time",
             ),
             (ours.groups != theirs.groups, "groups"),
+            (ours.limit != theirs.limit, "ORDER BY or LIMIT"),
             (
                 sized_by_memory && ours.work != theirs.work,
                 &format!("{ASKED_KEYS}, {SIGNED} or {MEMORY}"),

@@ -1,9 +1,9 @@
 //! The compiled form that every question and every SQL statement shares.
 
 use crate::aggregate::{AggregateFunction, Kind};
-use crate::base::{Clock, Column, Field, KeyLayout, Number};
+use crate::base::{Clock, Column, Error, Field, KeyLayout, LAST, Number, Result};
 use crate::expr::{Expr, Function};
-use crate::plan::{SessionRule, Windowing};
+use crate::plan::{Options, SessionRule, Windowing, check_length};
 
 /// Filter, window, group, and then either aggregate or pass on.
 #[derive(Debug, PartialEq)]
@@ -16,6 +16,8 @@ pub(crate) struct Steps {
     /// What each accumulator takes from a record. A plan that passes records on has at most one.
     pub(crate) operands: Vec<Operands>,
     pub(crate) work: Work,
+    /// Of a statement with no aggregate.
+    pub(crate) limit: Option<Limit>,
     pub(crate) columns: Vec<Column>,
     pub(crate) computed: Computed,
 }
@@ -53,7 +55,20 @@ impl Steps {
 
     /// Whether the plan has state that makes rows, and so needs its share of the memory.
     pub(crate) fn keeps_answer(&self) -> bool {
-        matches!(self.work, Work::Aggregate(..))
+        matches!(self.work, Work::Aggregate(..)) || !self.record_order().is_empty()
+    }
+
+    /// What a statement with no aggregate selects of each record.
+    pub(crate) fn record_items(&self) -> &[Expr] {
+        match &self.work {
+            Work::Pass(Passthrough::Alert(items)) => items,
+            _ => &[],
+        }
+    }
+
+    /// What such a statement orders its rows by.
+    pub(crate) fn record_order(&self) -> &[SortKey] {
+        self.limit.as_ref().map_or(&[], |limit| &limit.order)
     }
 
     pub(crate) fn group_layout(&self) -> KeyLayout {
@@ -86,6 +101,19 @@ pub(crate) enum Extent {
 }
 
 impl Extent {
+    /// The sliding window that `options` ask for, or else the whole stream.
+    pub(crate) fn last(options: &Options) -> Result<Self> {
+        match (options.last_records, options.last_time) {
+            (Some(_), Some(_)) => Err(Error::plan(format!(
+                "{LAST} is given in both records and time"
+            ))),
+            (Some(0), _) => Err(Error::plan(format!("{LAST} is 0, but must be at least 1"))),
+            (Some(count), _) => Ok(Self::LastRecords(count)),
+            (_, Some(length)) => check_length(LAST, length.as_nanos() as i128).map(Self::LastTime),
+            (None, None) => Ok(Self::Whole),
+        }
+    }
+
     /// Where the window that ends at `end` starts, if that follows from the end.
     pub(crate) fn start(&self, end: i128) -> i128 {
         match self {
@@ -141,6 +169,13 @@ pub(crate) struct Selection {
     pub(crate) having: Option<Expr>,
     pub(crate) order: Vec<SortKey>,
     pub(crate) limit: Option<usize>,
+}
+
+/// The first so many rows: in this order, or with none in that of the input.
+#[derive(Debug, PartialEq)]
+pub(crate) struct Limit {
+    pub(crate) rows: usize,
+    pub(crate) order: Vec<SortKey>,
 }
 
 #[derive(Debug, PartialEq)]

@@ -1,7 +1,5 @@
 //! Compiles a ready-made question.
 
-use std::time::Duration;
-
 use crate::aggregate::{
     AskedKeys, BIN_COUNTS, Binning, FilterSize, Kind, SampleSize, Sketch, sketch_width,
 };
@@ -164,6 +162,7 @@ fn compile(question: &Question, options: &Options) -> Result<Steps> {
         groups,
         operands: vec![operands],
         work,
+        limit: None,
         columns,
     })
 }
@@ -357,26 +356,12 @@ fn extent(options: &Options) -> Result<Extent> {
     if let Some(period) = options.period {
         return Windowing::calendar(period, options.zone.as_deref()).map(Extent::Windows);
     }
-    let nanos = |what, length: Duration| check_length(what, length.as_nanos() as i128);
-    Ok(
-        match (options.window, options.last_records, options.last_time) {
-            (Some(length), ..) => {
-                let length = nanos(WINDOW, length)?;
-                Extent::Windows(Windowing::new(
-                    length,
-                    length,
-                    Edges::IncludeStart,
-                    options.zone.as_deref(),
-                )?)
-            }
-            (_, Some(0), _) => {
-                return Err(Error::plan(format!("{LAST} is 0, but must be at least 1")));
-            }
-            (_, Some(count), _) => Extent::LastRecords(count),
-            (_, _, Some(length)) => Extent::LastTime(nanos(LAST, length)?),
-            (None, None, None) => Extent::Whole,
-        },
-    )
+    let Some(length) = options.window else {
+        return Extent::last(options);
+    };
+    let length = check_length(WINDOW, length.as_nanos() as i128)?;
+    Windowing::new(length, length, Edges::IncludeStart, options.zone.as_deref())
+        .map(Extent::Windows)
 }
 
 fn columns(question: &Question, options: &Options) -> Vec<Column> {

@@ -8,7 +8,7 @@ mod view;
 
 use bumpalo::Bump;
 
-use crate::base::{Result, Sink, Syntax};
+use crate::base::{Result, Sink, Syntax, Value};
 use crate::exec::{Edge, Gap, GroupState, Groups, Output, Pushed};
 use crate::plan::{Passthrough, Plan, Work};
 
@@ -56,7 +56,7 @@ impl Output for Reporter<'_> {
                 let scratch = Bump::new();
                 let scope = pushed.stage.scope(records, buffer, &scratch, index);
                 let row = Vec::from_iter(items.iter().map(|item| item.eval(&scope).into_value()));
-                Ok(self.sink.row(&row)?)
+                self.row(&row)
             }
             _ => self.record(
                 records
@@ -65,9 +65,11 @@ impl Output for Reporter<'_> {
             ),
         }
     }
-}
 
-impl Reporter<'_> {
+    fn row(&mut self, row: &[Value<'_>]) -> Result<()> {
+        Ok(self.sink.row(row)?)
+    }
+
     #[inline]
     fn record(&mut self, record: &[u8]) -> Result<()> {
         self.reported.passed = self.reported.passed.saturating_add(1);

@@ -12,7 +12,7 @@ use crate::aggregate::{
     Membership, NetWeight, Quantiles, Sample, Top,
 };
 use crate::base::{KeyLayout, Measure, Number, Result, Time, Value, rank};
-use crate::exec::{Edge, Groups};
+use crate::exec::{Edge, Groups, Output};
 use crate::plan::Extent;
 
 pub(super) fn report(

@@ -17,7 +17,7 @@ use std::fmt::Display;
 
 use sqlparser::tokenizer::Location;
 
-use crate::base::{BY, Error, FILTER, KEY, LAST, LIMIT, MEMORY, Result, WEIGHT, WINDOW};
+use crate::base::{BY, Error, FILTER, KEY, LIMIT, MEMORY, Result, WEIGHT, WINDOW};
 use crate::base::{EXACT, FILL, INVERT};
 use crate::plan::{Extent, LEAST_MEMORY, Options, Plan, Source, Steps, check_memory};
 pub(crate) use bind::Binder;
@@ -99,10 +99,6 @@ fn compile(text: &str, options: &Options, origin: Origin) -> Result<Vec<Statemen
         (
             options.has_windows(),
             format!("{WINDOW}: use TumblingWindow"),
-        ),
-        (
-            options.last_records.is_some() || options.last_time.is_some(),
-            format!("{LAST}: use HoppingWindow"),
         ),
         (options.limit.is_some(), format!("{LIMIT}: use LIMIT")),
         (options.invert, format!("{INVERT}: use NOT")),

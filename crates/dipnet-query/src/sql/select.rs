@@ -5,9 +5,9 @@ use super::calls::whole_literal;
 use super::lets::Definitions;
 use super::parse::{Item, Parsed, Select};
 use super::refuse;
-use crate::base::{Clock, Column, Result, Role};
+use crate::base::{Clock, Column, LAST, Result, Role};
 use crate::expr::{Expr, Variable};
-use crate::plan::{Extent, Options, Passthrough, Selection, SortKey, Steps, Work};
+use crate::plan::{Extent, Limit, Options, Passthrough, Selection, SortKey, Steps, Work};
 
 /// Bounds the work for each record, and the size of a group.
 const MOST_ITEMS: usize = 256;
@@ -43,14 +43,19 @@ pub(super) fn compile(
         .transpose()?;
     let extent = bind_groups(&mut binder, select, options)?;
 
+    let mut limit = None;
     let (work, items_use_time) = match alert_items(&mut binder, select) {
         Some(items) => {
-            if let Some(parsed) = order_or_limit(select) {
-                let why = "ORDER BY and LIMIT need GROUP BY or an aggregate: without them each record is passed on at once";
-                return Err(refuse(parsed.start, why));
-            }
             let items = items?;
-            let uses_time = items.iter().any(Expr::uses_timestamp);
+            limit = record_limit(&mut binder, select)?;
+            let order = limit.iter().flat_map(|it| &it.order).map(|key| &key.expr);
+            if extent != Extent::Whole && order.clone().next().is_none() {
+                let why = format!(
+                    "{LAST} needs an aggregate, or ORDER BY with LIMIT: without them each record is passed on at once"
+                );
+                return Err(refuse(select.start, why));
+            }
+            let uses_time = items.iter().chain(order).any(Expr::uses_timestamp);
             (Work::Pass(Passthrough::Alert(items)), uses_time)
         }
         None => {
@@ -88,10 +93,16 @@ pub(super) fn compile(
         .iter()
         .flat_map(|operands| operands.key.iter().chain(&operands.number));
     let needs_time = items_use_time
-        || extent != Extent::Whole
+        || !matches!(extent, Extent::Whole | Extent::LastRecords(_))
         || read_from_records.chain(&filter).any(Expr::uses_timestamp);
     let clock = timestamp_by
         .or_else(|| needs_time.then(|| options.clock.clone().unwrap_or(Clock::Arrival)));
+    if clock.is_some() && matches!(extent, Extent::LastRecords(_)) {
+        let why = format!(
+            "{LAST} with a number of records does not go with TIMESTAMP BY or System.Timestamp"
+        );
+        return Err(refuse(select.start, why));
+    }
     Ok(Steps {
         computed: binder.finish(clock.as_ref())?,
         fields,
@@ -101,6 +112,7 @@ pub(super) fn compile(
         groups,
         operands,
         work,
+        limit,
         columns,
     })
 }
@@ -117,24 +129,25 @@ fn position(parsed: &Parsed, items: &[Item]) -> Result<Option<usize>> {
     }
 }
 
+/// The item that `parsed` names by its number or its alias, or else `parsed` itself.
+fn source<'a>(parsed: &'a Parsed, items: &'a [Item]) -> Result<&'a Parsed> {
+    let aliased = items.iter().position(|item| item.is_called(&parsed.expr));
+    let index = position(parsed, items)?.or(aliased);
+    Ok(index.map_or(parsed, |index| &items[index].parsed))
+}
+
 fn bind_groups(binder: &mut Binder<'_>, select: &Select, options: &Options) -> Result<Extent> {
-    let mut extent = Extent::Whole;
+    let mut extent = Extent::last(options)?;
     for parsed in &select.groups {
         if let Some(windows) = binder.window(&parsed.expr, options.zone.as_deref())? {
             if extent != Extent::Whole {
-                return Err(refuse(parsed.start, "a query has at most one window"));
+                let why = format!("a query has at most one window, and {LAST} counts as one");
+                return Err(refuse(parsed.start, why));
             }
             extent = windows;
             continue;
         }
-        let aliased = select
-            .items
-            .iter()
-            .position(|item| item.is_called(&parsed.expr));
-        let source = position(parsed, &select.items)?
-            .or(aliased)
-            .map_or(parsed, |index| &select.items[index].parsed);
-        let group = binder.value(source, Level::Record)?;
+        let group = binder.value(source(parsed, &select.items)?, Level::Record)?;
         if group.uses_timestamp() || !group.uses(&|_| true) {
             return Err(refuse(
                 parsed.start,
@@ -169,6 +182,28 @@ fn alert_items(binder: &mut Binder<'_>, select: &Select) -> Option<Result<Vec<Ex
     )
 }
 
+fn row_count(limit: &Parsed) -> Result<usize> {
+    whole_literal(&limit.expr).ok_or_else(|| refuse(limit.start, "LIMIT takes a whole number"))
+}
+
+/// The ORDER BY and LIMIT of a statement with no aggregate.
+fn record_limit(binder: &mut Binder<'_>, select: &Select) -> Result<Option<Limit>> {
+    let Some(limit) = &select.limit else {
+        let why = "without an aggregate, ORDER BY needs LIMIT, since only that many rows are kept";
+        return order_or_limit(select).map_or(Ok(None), |parsed| Err(refuse(parsed.start, why)));
+    };
+    let order = select.order.iter().map(|(parsed, descending)| {
+        Ok(SortKey {
+            expr: binder.value(source(parsed, &select.items)?, Level::Record)?,
+            descending: *descending,
+        })
+    });
+    Ok(Some(Limit {
+        order: order.collect::<Result<_>>()?,
+        rows: row_count(limit)?,
+    }))
+}
+
 /// The first expression of ORDER BY and LIMIT.
 fn order_or_limit(select: &Select) -> Option<&Parsed> {
     let first_key = select.order.first().map(|(parsed, _)| parsed);
@@ -191,7 +226,7 @@ fn selection<'a>(
         return Err(refuse(parsed.start, why));
     }
     let timed = |expr: Expr, parsed: &Parsed| {
-        if *extent == Extent::Whole && expr.uses_timestamp() {
+        if matches!(extent, Extent::Whole | Extent::LastRecords(_)) && expr.uses_timestamp() {
             return Err(refuse(
                 parsed.start,
                 "System.WindowStart and System.Timestamp are the ends of the window, but GROUP BY has no window",
@@ -237,11 +272,7 @@ fn selection<'a>(
             descending: *descending,
         });
     }
-    let limit = |parsed: &Parsed| {
-        whole_literal(&parsed.expr)
-            .ok_or_else(|| refuse(parsed.start, "LIMIT takes a whole number"))
-    };
-    let limit = select.limit.as_ref().map(limit).transpose()?;
+    let limit = select.limit.as_ref().map(row_count).transpose()?;
     Ok(Selection {
         aggregates: binder.aggregates.clone(),
         items,

@@ -250,6 +250,31 @@ pub(crate) fn other_plans(memory: usize) -> Vec<(&'static str, Plan)> {
                 &with(|o| o.calendar_window(Period::Month).zone("-00:00:10")),
             ),
         ),
+        (
+            "sql-limit",
+            sql("SELECT key, 1 / weight FROM s WHERE size > 1000000 LIMIT 25"),
+        ),
+        (
+            "sql-first-rows",
+            sql(
+                "SELECT key, size / 3, System.Timestamp, level > 0, absent FROM s ORDER BY weight DESC, group LIMIT 7",
+            ),
+        ),
+        (
+            "sql-first-rows-last",
+            query_with(
+                "SELECT * FROM s ORDER BY size DESC LIMIT 3",
+                &with(|o| o.last_time(seconds(4))),
+            ),
+        ),
+        (
+            "sql-last",
+            query_with(
+                "SELECT System.WindowStart, weight % 2, Count(*), Max(level), Sum(1 / weight), TopK(group, 1) \
+                 FROM s WHERE size > 100000 GROUP BY weight % 2",
+                &with(|o| o.last_time(seconds(1))),
+            ),
+        ),
         ("top-last-log", plan(Question::Top, &recent)),
         (
             "sql-hopping",

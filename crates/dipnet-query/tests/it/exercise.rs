@@ -9,7 +9,7 @@ use dipnet_query::{
 use dipnet_testkit::measure_allocations;
 
 /// Statements to mutate, with a space between their tokens.
-pub(crate) const STATEMENTS: [&str; 6] = [
+pub(crate) const STATEMENTS: [&str; 7] = [
     "SELECT System . Timestamp AS t , g , Avg ( x ) AS m INTO [ o ] FROM s TIMESTAMP BY at \
      GROUP BY TumblingWindow ( second , 30 ) , g HAVING m > 1 ORDER BY 3 DESC , g LIMIT 2",
     "SELECT x * 1e30 % - 7 , Round ( x / 3 , 2 ) , a . b [ 0 ] , \"é\" FROM s AS a \
@@ -22,6 +22,8 @@ pub(crate) const STATEMENTS: [&str; 6] = [
      GROUP BY g , SessionWindow ( second , 30 , 60 ) HAVING Count ( DISTINCT x ) > 0",
     "SELECT DateDiff ( day , Min ( Time ( x ) ) , DateAdd ( month , Moment ( g , 2 ) , Median ( Time ( x , 'unix' ) ) ) ) \
      FROM s WHERE RegexMatch ( Concat ( g , Sqrt ( x ) ) , '.' ) GROUP BY NullIf ( UrlPath ( g ) , 'a' )",
+    "SELECT g , x / 3 AS y , System . Timestamp , x > 0 FROM s TIMESTAMP BY at ORDER BY y DESC , 1 LIMIT 2 ; \
+     SELECT * FROM s ORDER BY x LIMIT 3 ; SELECT g FROM s WHERE x < 2 LIMIT 2",
 ];
 
 /// Prints each value, and keeps none.

@@ -173,7 +173,8 @@ fn latest(name: &str, bytes: &[u8], answer: &str) -> (Vec<u8>, String) {
     found
 }
 
-const KEEPS_NO_ANSWER: [&str; 7] = [
+const KEEPS_NO_ANSWER: [&str; 8] = [
+    "sql-limit",
     "sql-sessions",
     "count-last",
     "sample-weighted",
@@ -257,6 +258,10 @@ const SINCE_VERSION_2: &[&str] = &[
     "count-month",
     "sql-sessions",
     "count-filled",
+    "sql-limit",
+    "sql-first-rows",
+    "sql-first-rows-last",
+    "sql-last",
 ];
 
 /// An old file may have given up exactness at other moments than this build does, so what it goes

@@ -71,7 +71,13 @@ fn unsupported_sql_is_refused_at_its_position() {
         ),
         ("SELECT §System.Timestamp, Count(*) FROM s", "has no window"),
         ("§SELECT * FROM s GROUP BY a", "cannot be grouped"),
-        ("SELECT a FROM s LIMIT §3", "need GROUP BY or an aggregate"),
+        ("SELECT a FROM s ORDER BY §a", "ORDER BY needs LIMIT"),
+        (
+            "SELECT a FROM s ORDER BY §Count(*) LIMIT 3",
+            "an aggregate belongs in",
+        ),
+        ("SELECT * FROM s ORDER BY §2 LIMIT 3", "field 2 is $2"),
+        ("SELECT a FROM s LIMIT §a", "a whole number"),
         (
             "SELECT Count(*) FROM s LIMIT 3 §OFFSET 1",
             "OFFSET is not supported",

@@ -131,6 +131,22 @@ pub(super) fn check_sessions(case: &mut Case) {
     check_scope(case, scope, 50 / gap as usize + 2);
 }
 
+pub(super) fn check_last(case: &mut Case) {
+    let spans = [
+        Span::LastSeconds(30),
+        Span::LastSeconds(400),
+        Span::LastRecords(700),
+    ];
+    let scope = Scope {
+        span: case.pick(&spans),
+        lateness: Some(0),
+        is_grouped: true,
+        has_condition: case.one_in(3),
+    };
+    // The log of the records takes as much as many windows.
+    check_scope(case, scope, 100);
+}
+
 /// One group has at most `open_windows` at a time.
 fn check_scope(case: &mut Case, scope: Scope, open_windows: usize) {
     let (pattern, group_count) = streams::any_choice(case, &[2, 5, 12]);
@@ -153,8 +169,13 @@ fn check_scope(case: &mut Case, scope: Scope, open_windows: usize) {
     let memory = (12 + 2 * open_groups).max(16) * case.pick(&[1, 1, 1, 3, 1_000]);
     case.folder.write("all.csv", csv(&records));
     let is_shown = !scope.has_windows() && case.one_in(2);
+    let last = match scope.span {
+        Span::LastRecords(count) => format!("--last {count}"),
+        Span::LastSeconds(seconds) => format!("--last {seconds}s"),
+        _ => String::new(),
+    };
     let mut answer = case.run(&format!(
-        "query '{}' --lateness {}s --memory {memory}K --bounds {} all.csv",
+        "query '{}' {last} --lateness {}s --memory {memory}K --bounds {} all.csv",
         query.text(),
         scope.lateness.unwrap(),
         if is_shown { "--save all.dip" } else { "" }
@@ -188,7 +209,9 @@ impl Query {
         }
         let items = self.items.iter().enumerate();
         columns.extend(items.map(|(index, (item, _))| format!("{item} AS x{index}")));
-        let mut text = format!("SELECT {} FROM s TIMESTAMP BY t", columns.join(", "));
+        let mut text = format!("SELECT {} FROM s", columns.join(", "));
+        let has_time = !matches!(self.scope.span, Span::LastRecords(_));
+        text.extend(has_time.then_some(" TIMESTAMP BY t"));
         text.extend((self.scope.has_condition).then(|| format!(" WHERE {CONDITION}")));
         text.extend((!keys.is_empty()).then(|| format!(" GROUP BY {}", keys.join(", "))));
         let (item, operator) = (self.items[0].0, self.comparison.0);

@@ -53,6 +53,8 @@ pub(crate) struct Stage {
     pub(crate) missing: RefCell<MissingValues>,
     /// There are no rows from this record on.
     pub(crate) refusal: OnceCell<Refusal>,
+    /// No record after this many rows is looked at.
+    most_rows: usize,
 }
 
 impl Stage {
@@ -66,6 +68,27 @@ impl Stage {
             prepared: Columns::new(plan.steps().operands.len()),
             lowered: Vec::new(),
             refusal: OnceCell::new(),
+            most_rows: usize::MAX,
+        }
+    }
+
+    /// The same stage up to the last of so many `rows`, so that no later record is counted or refused.
+    pub(crate) fn cut_to(&self, rows: usize, records: &Records, buffer: &[u8]) -> Self {
+        let mut stage = Self::new(&self.plan, self.columns.clone(), self.clock);
+        stage.most_rows = rows;
+        stage.prepare(records, buffer);
+        stage
+    }
+
+    /// How many of the batch's `records` the plan takes.
+    pub(crate) fn taken(&self, records: &Records) -> usize {
+        let rows = &self.prepared.indexes;
+        match self.refusal.get() {
+            Some(refusal) => refusal.index,
+            None if rows.len() == self.most_rows => {
+                rows.last().map_or(0, |last| *last as usize + 1)
+            }
+            None => records.len(),
         }
     }
 
@@ -120,7 +143,7 @@ impl Stage {
         };
 
         'records: for index in 0..records.len() {
-            if refusal.get().is_some() {
+            if refusal.get().is_some() || self.prepared.indexes.len() == self.most_rows {
                 break;
             }
             scratch.reset();
@@ -176,6 +199,7 @@ impl Stage {
                 // Rows are made later, but a bad number in one must be met here, in its turn.
                 items
                     .iter()
+                    .chain(steps.record_order().iter().map(|key| &key.expr))
                     .filter(|item| !matches!(item, Expr::Variable(_)))
                     .for_each(|item| _ = item.eval(&record));
             }

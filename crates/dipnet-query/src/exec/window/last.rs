@@ -3,7 +3,8 @@
 //! While they fit, the records' operands are logged, and the answer is worked out from them when
 //! it is asked for. After that they are summarised in panes. The answer is then that of the panes
 //! wholly inside, with bounds that allow for any part of the one at the edge. Unlike the library's
-//! sliding windows, this takes times in any order and works for every question.
+//! sliding windows, this takes times in any order and works for every question. SQL has only the log,
+//! since an edge pane gives no useful bounds on most of its aggregates.
 
 use std::ops::Range;
 
@@ -11,18 +12,15 @@ use dipnet::internal::check;
 
 use super::log::Log;
 use super::panes::Panes;
+use super::recent::Recent;
 use crate::aggregate::Rows;
-use crate::base::{Clock, DAY, Decoder, Encoder, LAST, Loaded, Notice, NoticeKind, Result, Time};
+use crate::base::{Decoder, Encoder, Loaded, Result};
 use crate::exec::{Groups, Output, Pushed, Slot, Store};
 use crate::plan::Plan;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Last {
-    /// In ticks, which are nanoseconds or positions.
-    length: i128,
-    newest: Option<i128>,
-    /// The second newest, which tells whether the newest is far ahead of all others.
-    runner_up: Option<i128>,
+    pub(in crate::exec) recent: Recent,
     held: Held,
 }
 
@@ -48,53 +46,17 @@ fn held_budget(plan: &Plan) -> usize {
 }
 
 impl Last {
-    pub(in crate::exec) fn new(length: i128) -> Self {
+    pub(in crate::exec) fn new(recent: Recent) -> Self {
         Self {
-            length,
-            newest: None,
-            runner_up: None,
+            recent,
             held: Held::Log(Log::default()),
         }
-    }
-
-    /// The latest tick that is before the window.
-    #[inline]
-    fn cutoff(&self) -> i128 {
-        self.newest.unwrap_or(0) - self.length
-    }
-
-    #[inline]
-    fn observe(&mut self, tick: Option<i128>) {
-        self.runner_up = self.runner_up.max(self.newest.min(tick));
-        self.newest = self.newest.max(tick);
-    }
-
-    pub(crate) fn advance(&mut self, now: i128) {
-        // The caller's time is never wild.
-        self.runner_up = self.runner_up.max(Some(now));
-        self.newest = self.newest.max(Some(now));
-    }
-
-    /// Says so if one time far in the future has pushed every other record out.
-    pub(in crate::exec) fn notice(&self, plan: &Plan) -> Option<Notice> {
-        let (newest, runner_up) = self.newest.zip(self.runner_up)?;
-        let is_wild = matches!(plan.clock(), Some(Clock::Field(_)))
-            && newest - runner_up > (10 * self.length).max(DAY);
-        is_wild.then(|| {
-            let (newest, runner_up) = (Time(newest), Time(runner_up));
-            let message = format!("the newest time is {newest}, but no other is after {runner_up}, so {LAST} covers that one record");
-            Notice::new(NoticeKind::WildTime, message)
-        })
     }
 
     pub(in crate::exec) fn push(&mut self, pushed: Pushed<'_>, plan: &Plan) -> Result<()> {
         let (rows, times, mut run) = (pushed.rows, pushed.times(), Run::default());
         for index in 0..pushed.count {
-            let tick = match times.get(index) {
-                Some(time) => time.map(|time| time.0),
-                None => Some(rows.before.wrapping_add(index as u64).into()),
-            };
-            self.observe(tick);
+            let tick = self.recent.take(pushed, times, index);
             if let Some(tick) = tick.filter(|_| rows.index(run.rows.end) == Some(index)) {
                 self.take(tick, rows, &mut run, plan)?;
             }
@@ -105,7 +67,7 @@ impl Last {
     /// Takes the row after `run`.
     #[inline]
     fn take(&mut self, tick: i128, rows: Rows<'_>, run: &mut Run, plan: &Plan) -> Result<()> {
-        let (row, cutoff) = (run.rows.end, self.cutoff());
+        let (row, cutoff) = (run.rows.end, self.recent.cutoff());
         match &mut self.held {
             _ if tick <= cutoff => self.flush(rows, run, plan)?,
             Held::Log(log) => {
@@ -164,8 +126,8 @@ impl Last {
     #[cold]
     fn panes(&mut self, plan: &Plan) -> Result<&mut Panes> {
         if let Held::Log(log) = &mut self.held {
-            let cutoff = self.newest.unwrap_or(0) - self.length;
-            let panes = Panes::new(cutoff + 1, self.length, held_budget(plan), plan)?;
+            let cutoff = self.recent.cutoff();
+            let panes = Panes::new(cutoff + 1, self.recent.length, held_budget(plan), plan)?;
             let mut log = std::mem::take(log);
             self.held = Held::Panes(panes);
             loop {
@@ -202,16 +164,16 @@ impl Last {
         let edge = match &self.held {
             Held::Log(log) => {
                 for chunk in log.chunks() {
-                    chunk.replay(self.cutoff(), plan, &mut |rows, _| {
+                    chunk.replay(self.recent.cutoff(), plan, &mut |rows, _| {
                         answer.add_rows(Slot::WHOLE, rows, 0..rows.len(), plan)
                     })?;
                 }
                 None
             }
-            Held::Panes(panes) => panes.assemble(self.cutoff() + 1, &mut answer, plan)?,
+            Held::Panes(panes) => panes.assemble(self.recent.cutoff() + 1, &mut answer, plan)?,
         };
         output.window(
-            None,
+            self.recent.newest.filter(|_| plan.clock().is_some()),
             answer.get(Slot::WHOLE).unwrap_or(&Groups::new(plan)),
             edge,
         )?;
@@ -234,9 +196,8 @@ impl Last {
     }
 
     pub(in crate::exec) fn merge(&mut self, other: &Self, offset: u64, plan: &Plan) -> Result<()> {
-        self.observe(other.newest);
-        self.observe(other.runner_up);
-        let first = self.cutoff() + 1;
+        self.recent.merge(&other.recent);
+        let first = self.recent.cutoff() + 1;
         match &other.held {
             Held::Log(log) => log.chunks().try_for_each(|chunk| {
                 chunk.replay(first - 1, plan, &mut |rows, ticks| {
@@ -261,7 +222,7 @@ impl Last {
         plan: &Plan,
     ) -> Result<()> {
         self.merge(head, offset, plan)?;
-        let first = self.cutoff() + 1;
+        let first = self.recent.cutoff() + 1;
         match &head.held {
             Held::Log(_) => Log::replay_saved(input, plan, |rows| {
                 rows.map_or(Ok(()), |(rows, ticks)| {
@@ -278,7 +239,7 @@ impl Last {
     }
 
     pub(in crate::exec) fn write(&self, out: &mut Encoder<'_>) {
-        out.put(&self.newest).put(&self.runner_up);
+        self.recent.write(out);
         match &self.held {
             Held::Log(log) => log.write(out.tag(0)),
             Held::Panes(panes) => panes.write(out.tag(1)),
@@ -286,22 +247,19 @@ impl Last {
     }
 
     pub(in crate::exec) fn read_head(
-        length: i128,
+        recent: Recent,
         input: &mut Decoder<'_>,
         plan: &Plan,
     ) -> Loaded<Self> {
-        let (newest, runner_up) = (input.optional_tick()?, input.optional_tick()?);
-        check::intact(runner_up <= newest, "a time is later than the newest")?;
+        let recent = recent.read(input)?;
         let held = match input.tag("the state of a sliding window", 2)? {
             0 => Held::Log(Log::default()),
-            _ => Held::Panes(Panes::read_head(input, length, held_budget(plan))?),
+            _ => {
+                check::intact(!plan.steps().is_sql(), "a query has panes")?;
+                Held::Panes(Panes::read_head(input, recent.length, held_budget(plan))?)
+            }
         };
-        Ok(Self {
-            length,
-            newest,
-            runner_up,
-            held,
-        })
+        Ok(Self { recent, held })
     }
 
     pub(in crate::exec) fn read_body(

@@ -13,7 +13,7 @@ use crate::base::{
     Decoder, Encoder, Error, FORMAT_VERSION, HashedSpan, Key, KeyTable, Loaded, Result, Span,
     check_tick, grow, with_slack,
 };
-use crate::plan::{Plan, Steps, Weight};
+use crate::plan::{Operands, Plan, Steps, Weight};
 
 /// A chunk's place in the list, and its allocation.
 const CHUNK_BYTES: usize = 112;
@@ -72,6 +72,18 @@ fn read_text(input: &mut Decoder<'_>, known: &mut Vec<HashedSpan>) -> Loaded<Has
     Ok(text)
 }
 
+/// Whether the log is of a sample, which keeps each record's place in the stream.
+#[inline]
+fn has_positions(steps: &Steps) -> bool {
+    steps.operands.first().is_some_and(|it| it.verbatim)
+}
+
+/// Whether SQL's operand is one that can be null, as that of `Count(*)` cannot.
+#[inline]
+fn may_be_null(operands: &Operands) -> bool {
+    !operands.key.is_empty() || operands.number.is_some()
+}
+
 impl Log {
     #[inline]
     pub(super) fn bytes(&self) -> usize {
@@ -108,35 +120,39 @@ impl Log {
     fn append(&mut self, tick: i128, rows: Rows<'_>, row: usize, steps: &Steps) {
         /// Six varints at their longest.
         const NUMBERS: usize = 96;
-        let (Some(input), group) = (rows.inputs(0).get(row), rows.group(row)) else {
+        let (is_sql, group) = (steps.is_sql(), rows.group(row));
+        if !is_sql && rows.inputs(0).get(row).is_none() {
             return;
-        };
-        grow(
-            &mut self.open.entries,
-            NUMBERS + group.bytes.len() + input.key.bytes.len(),
-        );
+        }
         self.open.newest = self.open.newest.max(Some(tick));
-        let (out, operands) = (
-            &mut Encoder::new(&mut self.open.entries),
-            &steps.operands[0],
-        );
-        let [groups, keys] = &mut self.known;
+        let (entries, [groups, keys]) = (&mut self.open.entries, &mut self.known);
+        grow(entries, NUMBERS + group.bytes.len());
+        let out = &mut Encoder::new(entries);
         out.put(&(tick - std::mem::replace(&mut self.last_tick, tick)));
-        if operands.verbatim {
-            out.put(&input.position);
+        if has_positions(steps) {
+            out.put(&rows.position(row));
         }
         if !steps.groups.is_empty() {
             write_text(out, group, Some(groups));
         }
-        if !operands.key.is_empty() {
-            // A sample's records have no hash, and seldom repeat.
-            write_text(out, input.key, (!operands.verbatim).then_some(keys));
-        }
-        if operands.number.is_some() {
-            out.put(&input.number);
-        }
-        if operands.weight.is_some() {
-            out.put(&i128::from(input.weight));
+        for (index, operands) in steps.operands.iter().enumerate() {
+            let input = rows.inputs(index).get(row);
+            grow(entries, NUMBERS + input.map_or(0, |it| it.key.bytes.len()));
+            let out = &mut Encoder::new(entries);
+            if is_sql && may_be_null(operands) {
+                out.put(&input.is_some());
+            }
+            let Some(input) = input else { continue };
+            if !operands.key.is_empty() {
+                // A sample's records have no hash, and seldom repeat.
+                write_text(out, input.key, (!operands.verbatim).then_some(keys));
+            }
+            if operands.number.is_some() {
+                out.put(&input.number);
+            }
+            if operands.weight.is_some() {
+                out.put(&i128::from(input.weight));
+            }
         }
     }
 
@@ -232,19 +248,15 @@ fn replay<E: From<dipnet::Error>>(
     plan: &Plan,
     take: Replay<'_, E>,
 ) -> Result<(), E> {
-    let (steps, batch_rows) = (
-        plan.steps(),
-        (plan.memory() >> 11).min(entries.len() / 8).clamp(1, 1024),
-    );
-    let (operands, input) = (
-        &steps.operands[0],
-        &mut Decoder::new(entries, version, None),
-    );
-    let (mut columns, mut ticks, mut before) = (Columns::new(1), Vec::new(), 0);
+    let (steps, input) = (plan.steps(), &mut Decoder::new(entries, version, None));
+    let (is_sql, accumulators) = (steps.is_sql(), steps.operands.len());
+    let most_rows = (plan.memory() >> 11).min(entries.len() / 8).min(1024);
+    let batch_rows = (most_rows / accumulators.max(1)).max(1);
+    let (mut columns, mut ticks, mut before) = (Columns::new(accumulators), Vec::new(), 0);
     let ([mut groups, mut keys], mut tick) = ([Vec::new(), Vec::new()], 0i128);
     while !input.is_empty() {
         tick = check_tick(tick.saturating_add(input.get()?))?;
-        let position = if operands.verbatim {
+        let position = if has_positions(steps) {
             input.get()?
         } else {
             0u64
@@ -252,20 +264,9 @@ fn replay<E: From<dipnet::Error>>(
         let group = (!steps.groups.is_empty())
             .then(|| read_text(input, &mut groups))
             .transpose()?;
-        let key = (!operands.key.is_empty())
-            .then(|| read_text(input, &mut keys))
-            .transpose()?;
-        let number = operands.number.is_some().then(|| input.get()).transpose()?;
-        let weight = operands
-            .weight
-            .as_ref()
-            .map(|weight| read_weight(input, weight))
-            .transpose()?;
-        if tick <= cutoff {
-            continue;
-        }
+        let is_inside = tick > cutoff;
         let index = u32::try_from(position.wrapping_sub(before));
-        if ticks.len() == batch_rows || index.is_err() {
+        if is_inside && (ticks.len() == batch_rows || index.is_err()) {
             take(
                 Rows {
                     columns: &columns,
@@ -278,12 +279,31 @@ fn replay<E: From<dipnet::Error>>(
             ticks.clear();
             before = position;
         }
-        ticks.push(tick);
-        columns.indexes.push(position.wrapping_sub(before) as u32);
-        columns.groups.extend(group);
-        columns.operands[0].keys.extend(key);
-        columns.operands[0].numbers.extend(number.map(Some));
-        columns.operands[0].weights.extend(weight);
+        if is_inside {
+            ticks.push(tick);
+            columns.indexes.push(position.wrapping_sub(before) as u32);
+            columns.groups.extend(group);
+        }
+        for (operands, column) in steps.operands.iter().zip(&mut columns.operands) {
+            let is_null = is_sql && may_be_null(operands) && !input.get::<bool>()?;
+            let key = (!operands.key.is_empty() && !is_null)
+                .then(|| read_text(input, &mut keys))
+                .transpose()?;
+            let number = (operands.number.is_some() && !is_null)
+                .then(|| input.get())
+                .transpose()?;
+            let weight = (operands.weight.as_ref())
+                .map(|weight| read_weight(input, weight))
+                .transpose()?;
+            if is_inside {
+                let key = key.unwrap_or(HashedSpan::NULL);
+                column.keys.extend(operands.key.first().map(|_| key));
+                column
+                    .numbers
+                    .extend(operands.number.as_ref().map(|_| number));
+                column.weights.extend(weight);
+            }
+        }
     }
     take(
         Rows {

@@ -7,10 +7,12 @@ mod last;
 mod late;
 mod log;
 mod panes;
+mod recent;
 mod session;
 mod watermark;
 
 pub(crate) use fill::Gap;
 pub(crate) use fixed::{Closing, Windows};
 pub(crate) use last::Last;
+pub(crate) use recent::Recent;
 pub(crate) use session::Sessions;

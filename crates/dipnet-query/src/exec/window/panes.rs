@@ -34,13 +34,15 @@ pub(super) struct Panes {
 impl Panes {
     /// For a window that now starts at `first`.
     pub(super) fn new(first: i128, length: i128, budget: usize, plan: &Plan) -> Result<Self> {
+        let needs_all = |what| {
+            let why = format!(
+                "{what} of {LAST} needs all of those records, and {MEMORY} cannot hold them: raise it, or shorten {LAST}"
+            );
+            Err(Error::new(ErrorKind::Memory, why))
+        };
         let panes = match plan.steps().kinds() {
-            [Kind::Sample(_)] => {
-                let why = format!(
-                    "a sample of {LAST} needs all of those records, and {MEMORY} cannot hold them: raise it, or shorten {LAST}"
-                );
-                return Err(Error::new(ErrorKind::Memory, why));
-            }
+            _ if plan.steps().is_sql() => return needs_all("a query"),
+            [Kind::Sample(_)] => return needs_all("a sample"),
             [Kind::Count(()) | Kind::NetWeight(())] if plan.steps().groups.is_empty() => {
                 (plan.memory() >> 11).min(2048)
             }
