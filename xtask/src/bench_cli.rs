@@ -2,6 +2,7 @@
 //! records.
 
 mod accuracy;
+mod computed;
 mod contenders;
 mod events;
 mod exact;
@@ -35,7 +36,7 @@ pub(crate) struct Arguments {
     #[arg(long, default_value_t = 3)]
     rounds: usize,
     /// Run only the rows that have all these words in their work or their table's name, as in
-    /// 'events quantile'. The tables are requests, events, accuracy and tenfold. May be repeated
+    /// 'events quantile'. The tables are requests, computed, events, accuracy and tenfold. May be repeated
     #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
     only: Vec<String>,
     /// A Python that has the `duckdb` and `polars` packages
@@ -90,6 +91,7 @@ pub(crate) fn run(arguments: Arguments) -> Result<()> {
     fs::create_dir_all(&bench.folder)?;
     let events = Events::new(bench.records);
     requests::compare(&bench);
+    computed::compare(&bench);
     grouped::compare(&bench, &events);
     accuracy::measure(&bench, &events);
     tenfold::measure(&bench, &events);

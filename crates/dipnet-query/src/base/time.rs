@@ -87,6 +87,9 @@ impl Time {
 
 impl fmt::Display for Time {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if let (0.., Ok(time)) = (self.0, jiff::Timestamp::from_nanosecond(self.0)) {
+            return write!(f, "{time}");
+        }
         // A window may end past the last year that jiff knows, but the calendar repeats.
         const FOUR_CENTURIES: i128 = 146_097 * DAY;
         let within = jiff::Timestamp::from_nanosecond(self.0.rem_euclid(FOUR_CENTURIES));

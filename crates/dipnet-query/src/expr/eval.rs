@@ -24,6 +24,11 @@ pub(crate) enum Scalar<'a> {
 pub(crate) trait Scope<'a> {
     fn get(&self, variable: Variable) -> Scalar<'a>;
 
+    /// A field's text, if the scope is a record that has it.
+    fn field(&self, _index: usize) -> Option<&'a [u8]> {
+        None
+    }
+
     fn syntax(&self) -> Syntax;
 
     /// Holds the text that functions make, for as long as the record or the group is in use.
@@ -195,7 +200,7 @@ impl Expr {
                     .map_or(Scalar::Null, Scalar::Number)
             }
             Self::Call(function, arguments) => function
-                .call(arguments, |index| arguments[index].required(scope), scope)
+                .call(arguments, |_| None, scope)
                 .unwrap_or(Scalar::Null),
             Self::Case(case) => case.choose(scope).eval(scope),
             Self::Coalesce(list) => {
@@ -215,6 +220,14 @@ impl Expr {
                 .compare(other.required(scope), scope)
                 .map(|order| comparison.accepts(order))
         };
+        // The commonest condition, without the cost of moving values of any type.
+        if let Self::Compare(comparison, pair) = self
+            && let [Self::Variable(Variable::Field(field)), Self::Number(other)] = &**pair
+            && let Some(text) = scope.field(*field)
+            && let Ok(number) = number::parse(text, scope.syntax().decimal_mark)
+        {
+            return Some(comparison.accepts(number.cmp(other)));
+        }
         match self {
             Self::Bool(truth) => Some(*truth),
             Self::Compare(comparison, pair) => test(pair[0].required(scope), *comparison, &pair[1]),

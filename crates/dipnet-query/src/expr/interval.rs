@@ -3,7 +3,7 @@
 //! This is what keeps an estimate that lands just under a `HAVING` threshold from hiding an alert.
 
 use super::functions::Shape;
-use super::{Arithmetic, Comparison, Compiled, Expr, Function, Parameter, Scalar, Scope, Variable};
+use super::{Arithmetic, Comparison, Compiled, Expr, Function, Scalar, Scope, Variable};
 use crate::base::{Measure, Number, Rounding, Time};
 
 #[derive(Clone, Copy, Debug)]
@@ -167,18 +167,15 @@ impl Interval {
         let corners = 0..3usize.pow(estimates.len() as u32);
         Self::around(corners.map(|corner| {
             let value = |index: usize| {
-                let Some(place) = estimates.iter().position(|it| it.0 == index) else {
-                    return arguments[index].eval(scope);
-                };
+                let place = estimates.iter().position(|it| it.0 == index)?;
                 let (_, low, high) = estimates[place];
                 let points = [low, Number::ZERO.clamp(low, high), high];
                 let point = points[corner / 3usize.pow(place as u32) % 3];
-                match (function.parameter(index), arguments[index].eval(scope)) {
-                    (Some(Parameter::Time), _) | (_, Scalar::Time(_)) => {
-                        Scalar::Time(Time::near(point, Rounding::Nearest))
-                    }
+                Some(match arguments[index].eval(scope) {
+                    Scalar::Time(_) => Scalar::Time(Time::near(point, Rounding::Nearest)),
+                    Scalar::Null => Scalar::Null,
                     _ => point.into(),
-                }
+                })
             };
             as_number(function.call(arguments, value, scope)?, scope)
         }))

@@ -108,13 +108,17 @@ impl<'a> Scope<'a> for RecordScope<'a> {
     #[inline]
     fn get(&self, variable: Variable) -> Scalar<'a> {
         match variable {
-            Variable::Field(field) => self
-                .records
-                .bytes(self.span(field), self.buffer)
-                .map_or(Scalar::Null, |text| Scalar::Input(text, Some(field))),
+            Variable::Field(field) => {
+                (self.field(field)).map_or(Scalar::Null, |text| Scalar::Input(text, Some(field)))
+            }
             Variable::Timestamp => self.time.map_or(Scalar::Null, Scalar::Time),
             _ => Scalar::Null,
         }
+    }
+
+    #[inline]
+    fn field(&self, index: usize) -> Option<&'a [u8]> {
+        self.records.bytes(self.span(index), self.buffer)
     }
 
     #[inline]

@@ -1,16 +1,29 @@
 //! A call: its arguments get their parameters' types, and the function's body runs on them.
 
-use smallvec::SmallVec;
-
 use super::{Body, Function, Parameter};
 use crate::base::{Decimal, DecimalMark, Number, Rounding, Time, Unreadable};
-use crate::expr::{Compiled, Expr, Scalar, Scope};
+use crate::expr::{Compiled, Expr, Scalar, Scope, Variable};
 
 /// Text that a function makes may be this long, or as long as its longest argument. Without a
 /// limit, a few nested calls of `Replace` would fill any memory.
 const MOST_TEXT_BYTES: usize = 1 << 20;
 
-pub(super) type Text<'a> = bumpalo::collections::Vec<'a, u8>;
+type Text<'a> = bumpalo::collections::Vec<'a, u8>;
+
+/// Text that is made of pieces.
+pub(super) struct Joined<'a> {
+    text: Text<'a>,
+    most: usize,
+}
+
+impl Joined<'_> {
+    /// Adds a piece, unless the text would be too long.
+    #[inline]
+    pub(super) fn push(&mut self, piece: &[u8]) -> Option<()> {
+        (self.text.len() + piece.len() <= self.most)
+            .then(|| self.text.extend_from_slice_copy(piece))
+    }
+}
 
 /// A call's values, each of which has its parameter's type.
 #[derive(Clone, Copy)]
@@ -21,28 +34,46 @@ pub(crate) struct Arguments<'a, 'call> {
 }
 
 impl Function {
-    /// The function's value, where `value` gives that of each of `exprs` by its index.
+    /// The function's value for `exprs`, of which `given` may replace some by their index.
     #[inline]
     pub(in crate::expr) fn call<'a>(
         &'static self,
         exprs: &'a [Expr],
-        value: impl Fn(usize) -> Scalar<'a>,
+        given: impl Fn(usize) -> Option<Scalar<'a>>,
         scope: &impl Scope<'a>,
     ) -> Option<Scalar<'a>> {
-        let mut values = SmallVec::<[Scalar<'a>; 3]>::new();
-        for index in 0..exprs.len() {
-            values.push(match (self.parameter(index)?, value(index)) {
-                (Parameter::Written(_), _) => Scalar::Null,
-                (_, Scalar::Null) => return None,
-                (Parameter::Number, value) => value.number(scope)?.into(),
-                (Parameter::Text, value) if value.text().is_none() => {
-                    Scalar::Literal(scope.scratch().alloc_str(&value.spelled()?).as_bytes())
+        let mut few = [Scalar::Null; 3];
+        let values = match few.get_mut(..exprs.len()) {
+            Some(values) => values,
+            None => (scope.scratch()).alloc_slice_fill_copy(exprs.len(), Scalar::Null),
+        };
+        for (index, (value, expr)) in values.iter_mut().zip(exprs).enumerate() {
+            // Each kind is written straight to its place. Copying a value that was only just
+            // written stalls the processor for as long as a simple function takes.
+            match (expr, given(index)) {
+                (_, Some(given)) => *value = given,
+                (Expr::Compiled(_), _) => continue,
+                (Expr::Text(text), _) => *value = Scalar::Literal(text),
+                (Expr::Number(number), _) => *value = Scalar::Number(*number),
+                (Expr::Variable(Variable::Field(field)), _) if scope.field(*field).is_some() => {
+                    *value = Scalar::Input(scope.field(*field)?, Some(*field))
                 }
-                (_, value) => value,
-            });
+                _ => *value = expr.required(scope),
+            }
+            match (self.parameter(index)?, &*value) {
+                (_, Scalar::Null) => return None,
+                (Parameter::Number, Scalar::Number(_)) => {}
+                (Parameter::Number, other) => *value = other.number(scope)?.into(),
+                (Parameter::Text, Scalar::Literal(_) | Scalar::Input(..)) => {}
+                (Parameter::Text, other) => {
+                    *value =
+                        Scalar::Literal(scope.scratch().alloc_str(&other.spelled()?).as_bytes())
+                }
+                _ => {}
+            }
         }
         let call = Arguments {
-            values: &values,
+            values,
             exprs,
             scope,
         };
@@ -58,6 +89,7 @@ impl Function {
 }
 
 impl<'a> Arguments<'a, '_> {
+    #[inline]
     pub(super) fn number(self, index: usize) -> Number {
         match self.values[index] {
             Scalar::Number(number) => number,
@@ -84,6 +116,7 @@ impl<'a> Arguments<'a, '_> {
         }
     }
 
+    #[inline]
     pub(super) fn text(self, index: usize) -> &'a [u8] {
         let text = self.values[index].text();
         text.expect("a text's parameter gets text")
@@ -105,6 +138,7 @@ impl<'a> Arguments<'a, '_> {
 
     /// `text` as the result. It counts as the first field among the arguments, so that a notice
     /// can name that field if the text is then needed as a number and is not one.
+    #[inline]
     pub(super) fn derived(self, text: &'a [u8]) -> Scalar<'a> {
         match self
             .values
@@ -123,21 +157,34 @@ impl<'a> Arguments<'a, '_> {
         self.derived(text.into_bump_slice())
     }
 
-    /// The `pieces` joined, unless that is too long.
-    pub(super) fn joined<'p>(self, pieces: impl Iterator<Item = &'p [u8]>) -> Option<Scalar<'a>> {
+    /// `text` with the case of its letters changed: by `ascii` if that can, and otherwise by `any`.
+    pub(super) fn recased(
+        self,
+        text: &[u8],
+        ascii: fn(&mut [u8]),
+        any: fn(&[u8], &mut Text<'a>),
+    ) -> Scalar<'a> {
+        if !text.is_ascii() {
+            return self.new_text(|out| any(text, out));
+        }
+        let copy = self.scope.scratch().alloc_slice_copy(text);
+        ascii(copy);
+        self.derived(copy)
+    }
+
+    /// The text that `write` makes of pieces, unless it is too long.
+    pub(super) fn joined(
+        self,
+        write: impl FnOnce(&mut Joined<'a>) -> Option<()>,
+    ) -> Option<Scalar<'a>> {
         let lengths = self.values.iter().filter_map(|it| Some(it.text()?.len()));
-        let most = lengths.fold(MOST_TEXT_BYTES, usize::max);
-        let mut fits = true;
-        let text = self.new_text(|out| {
-            for piece in pieces {
-                fits = out.len() + piece.len() <= most;
-                if !fits {
-                    break;
-                }
-                out.extend_from_slice_copy(piece);
-            }
-        });
-        fits.then_some(text)
+        let longest = lengths.fold(0, usize::max);
+        let mut joined = Joined {
+            text: Text::with_capacity_in(longest + 64, self.scope.scratch()),
+            most: longest.max(MOST_TEXT_BYTES),
+        };
+        write(&mut joined)?;
+        Some(self.derived(joined.text.into_bump_slice()))
     }
 
     /// Tells the scope that `function` could not read its first value.

@@ -1,6 +1,5 @@
 //! Functions of URLs and IP addresses.
 
-use std::fmt::Write;
 use std::iter;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 
@@ -25,7 +24,7 @@ pub(super) const FUNCTIONS: &[Function] = &[
         shape: Shape::Irregular,
         body: Body::Partial(|call| {
             let host = host(split_url(call.text(0)).0?)?;
-            Some(call.new_text(|out| lowercase_into(host, out)))
+            Some(call.recased(host, <[u8]>::make_ascii_lowercase, lowercase_into))
         }),
     },
     Function {
@@ -58,12 +57,27 @@ pub(super) const FUNCTIONS: &[Function] = &[
         body: Body::Partial(|call| {
             let bits = [1, 2].map(|index| call.whole(index) as u32);
             let (network, bits) = network(address(call.text(0))?, bits);
-            let mut text = bumpalo::collections::String::with_capacity_in(44, call.scope.scratch());
-            write!(text, "{network}/{bits}").ok()?;
-            Some(call.derived(text.into_bump_str().as_bytes()))
+            Some(call.new_text(|out| {
+                match network {
+                    // The standard library takes longer to print an address than all the rest.
+                    IpAddr::V4(network) => {
+                        for (octet, after) in network.octets().into_iter().zip(*b".../") {
+                            out.extend(digits(octet).chain([after]));
+                        }
+                    }
+                    IpAddr::V6(network) => out.extend(format!("{network}/").bytes()),
+                }
+                out.extend(digits(bits as u8));
+            }))
         }),
     },
 ];
+
+fn digits(number: u8) -> impl Iterator<Item = u8> {
+    let zeros = usize::from(number < 100) + usize::from(number < 10);
+    let all = [number / 100, number / 10 % 10, number % 10];
+    all.into_iter().skip(zeros).map(|digit| b'0' + digit)
+}
 
 /// What stands on either side of the first `separator`.
 fn cut(text: &[u8], separator: u8) -> (&[u8], Option<&[u8]>) {

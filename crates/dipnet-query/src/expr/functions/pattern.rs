@@ -1,9 +1,8 @@
 //! Functions of regular expressions, which take time linear in their text.
 
-use std::iter;
-
 use regex::bytes::{Captures, Regex};
 
+use super::arguments::Joined;
 use super::{Arguments, Body, Function, Parameter, Shape};
 use crate::expr::{Compiled, Expr, Scalar, Type, Written};
 
@@ -55,36 +54,34 @@ fn replace<'a>(call: Arguments<'a, '_>) -> Option<Scalar<'a>> {
     // A field's text is never a template. Finding groups takes several times as long as matching.
     let is_template =
         matches!(call.exprs[2], Expr::Text(_)) && memchr::memchr2(b'$', b'\\', with).is_some();
-    let mut matches = regex.find_iter(text).filter(|found| {
+    let matches = regex.find_iter(text).filter(|found| {
         let is_inside_a_character = matches!(text.get(found.start()), Some(0x80..0xc0));
         !(found.is_empty() && is_inside_a_character)
     });
-    let mut kept_from = Some(0);
-    let stretches = iter::from_fn(|| {
-        let (start, found) = (kept_from?, matches.next());
-        kept_from = found.map(|found| found.end());
-        let end = found.map_or(text.len(), |found| found.start());
-        let groups = (found.filter(|_| is_template)).and_then(|_| regex.captures_at(text, end));
-        let replacement = expand(found.map_or(&[], |_| with), groups, regex);
-        Some(iter::once(&text[start..end]).chain(replacement))
-    });
-    call.joined(stretches.flatten())
+    call.joined(|out| {
+        let mut kept_from = 0;
+        for found in matches {
+            out.push(&text[kept_from..found.start()])?;
+            kept_from = found.end();
+            match is_template {
+                true => expand(with, regex, &regex.captures_at(text, found.start())?, out)?,
+                false => out.push(with)?,
+            }
+        }
+        out.push(&text[kept_from..])
+    })
 }
 
-/// The pieces of a replacement. Given `groups`, `$1`, `\1` and `${name}` stand for those, and `$$`
-/// and `\\` for one sign. What names no group stays as it is written.
-fn expand<'a>(
-    mut rest: &'a [u8],
-    groups: Option<Captures<'a>>,
+/// Writes a replacement, in which `$1`, `\1` and `${name}` stand for groups, and `$$` and `\\` for
+/// one sign. What names no group stays as it is written.
+fn expand(
+    mut rest: &[u8],
     regex: &Regex,
-) -> impl Iterator<Item = &'a [u8]> {
-    iter::from_fn(move || {
-        let Some(groups) = &groups else {
-            return Some(std::mem::take(&mut rest)).filter(|it| !it.is_empty());
-        };
-        let reference = reference(rest, regex);
-        let (piece, length) = match (rest, reference) {
-            ([], _) => return None,
+    groups: &Captures<'_>,
+    out: &mut Joined<'_>,
+) -> Option<()> {
+    while !rest.is_empty() {
+        let (piece, length) = match (rest, reference(rest, regex)) {
             ([b'$', b'$', ..] | [b'\\', b'\\', ..], _) => (&rest[..1], 2),
             (_, Some((group, length))) => (
                 groups.get(group).map_or(&[][..], |it| it.as_bytes()),
@@ -92,9 +89,10 @@ fn expand<'a>(
             ),
             (_, None) => (&rest[..1], 1),
         };
+        out.push(piece)?;
         rest = &rest[length..];
-        Some(piece)
-    })
+    }
+    Some(())
 }
 
 /// The group that `template` starts by naming, and the length of that reference.

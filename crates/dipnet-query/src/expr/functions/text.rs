@@ -27,7 +27,9 @@ pub(super) const FUNCTIONS: &[Function] = &[
         parameters: &[Parameter::Text],
         returns: Some(Type::Text),
         shape: Shape::Irregular,
-        body: Body::Total(|call| call.new_text(|out| lowercase_into(call.text(0), out))),
+        body: Body::Total(|call| {
+            call.recased(call.text(0), <[u8]>::make_ascii_lowercase, lowercase_into)
+        }),
     },
     Function {
         names: &["upper"],
@@ -35,7 +37,9 @@ pub(super) const FUNCTIONS: &[Function] = &[
         parameters: &[Parameter::Text],
         returns: Some(Type::Text),
         shape: Shape::Irregular,
-        body: Body::Total(|call| call.new_text(|out| uppercase_into(call.text(0), out))),
+        body: Body::Total(|call| {
+            call.recased(call.text(0), <[u8]>::make_ascii_uppercase, uppercase_into)
+        }),
     },
     Function {
         names: &["trim"],
@@ -76,8 +80,11 @@ pub(super) const FUNCTIONS: &[Function] = &[
         returns: Some(Type::Text),
         shape: Shape::Irregular,
         body: Body::Partial(|call| {
-            let kept = split(call.text(0), call.text(1));
-            call.joined(kept.flat_map(|piece| [call.text(2), piece]).skip(1))
+            let mut kept = split(call.text(0), call.text(1));
+            call.joined(|out| {
+                out.push(kept.next()?)?;
+                kept.try_for_each(|piece| out.push(call.text(2)).and(out.push(piece)))
+            })
         }),
     },
     Function {
@@ -86,7 +93,9 @@ pub(super) const FUNCTIONS: &[Function] = &[
         parameters: &[Parameter::Repeated(&Parameter::Text)],
         returns: Some(Type::Text),
         shape: Shape::Irregular,
-        body: Body::Partial(|call| call.joined(call.values.iter().filter_map(|it| it.text()))),
+        body: Body::Partial(|call| {
+            call.joined(|out| call.values.iter().try_for_each(|it| out.push(it.text()?)))
+        }),
     },
     Function {
         names: &["splitpart", "split_part"],
@@ -120,9 +129,6 @@ pub(super) const FUNCTIONS: &[Function] = &[
 ];
 
 fn uppercase_into(text: &[u8], out: &mut impl Extend<u8>) {
-    if text.is_ascii() {
-        return out.extend(text.iter().map(u8::to_ascii_uppercase));
-    }
     for chunk in text.utf8_chunks() {
         out.extend(chunk.valid().to_uppercase().bytes());
         out.extend(chunk.invalid().iter().copied());
