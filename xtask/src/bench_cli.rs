@@ -7,6 +7,7 @@ mod contenders;
 mod events;
 mod exact;
 mod grouped;
+mod parquet;
 mod questions;
 mod race;
 mod records;
@@ -36,7 +37,7 @@ pub(crate) struct Arguments {
     #[arg(long, default_value_t = 3)]
     rounds: usize,
     /// Run only the rows that have all these words in their work or their table's name, as in
-    /// 'events quantile'. The tables are requests, computed, events, accuracy and tenfold. May be repeated
+    /// 'events quantile'. The tables are requests, computed, events, parquet, accuracy and tenfold. May be repeated
     #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
     only: Vec<String>,
     /// A Python that has the `duckdb` and `polars` packages
@@ -93,6 +94,7 @@ pub(crate) fn run(arguments: Arguments) -> Result<()> {
     requests::compare(&bench);
     computed::compare(&bench);
     grouped::compare(&bench, &events);
+    parquet::compare(&bench);
     accuracy::measure(&bench, &events);
     tenfold::measure(&bench, &events);
     if !arguments.keep {

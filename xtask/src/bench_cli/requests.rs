@@ -114,7 +114,7 @@ fn rows<T, const N: usize>(
     }
 }
 
-fn names_the_top(truth: &records::Truth, answer: &str) -> Result<Option<f64>> {
+pub(super) fn names_the_top(truth: &records::Truth, answer: &str) -> Result<Option<f64>> {
     ensure!(answer.contains(&truth.top_path), "{answer:.500}");
     Ok(None)
 }

@@ -23,6 +23,8 @@ mod manual;
 mod misread;
 mod outputs;
 mod overlap;
+#[cfg(feature = "parquet")]
+mod parquet;
 mod public_data;
 mod query;
 #[cfg(unix)]

@@ -5,8 +5,7 @@ use jiff::Timestamp;
 /// A place between records.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Position {
-    /// The bytes of text before it, once decompressed and in UTF-8. A format without text counts
-    /// in a unit of its own, such as row groups.
+    /// The bytes of text before it, once decompressed and in UTF-8. A format without text has none.
     pub offset: u64,
     /// The lines before it, or the records if there are no lines.
     pub lines: u64,
@@ -34,8 +33,7 @@ impl BlockLimits {
 
 /// Whole records. Each thread has one block, whose buffer is reused from one read to the next.
 ///
-/// A format that can read any part of a file on any thread may leave the buffer empty, and set
-/// only the positions.
+/// A format without text leaves the buffer empty.
 #[derive(Debug, Default)]
 pub struct Block {
     pub(crate) buffer: Vec<u8>,
@@ -48,6 +46,8 @@ pub struct Block {
     pub(crate) start: Position,
     pub(crate) end: Position,
     pub(crate) arrived: Timestamp,
+    #[cfg(feature = "parquet")]
+    pub(super) columns: Vec<super::parquet::Cells>,
 }
 
 impl Block {

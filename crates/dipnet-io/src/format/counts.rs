@@ -1,6 +1,6 @@
 //! What a decoder has read and skipped.
 
-use crate::time::Months;
+use crate::time::{Months, TimeParser};
 
 /// What a decoder has met since its counts were last taken.
 #[derive(Debug, Default)]
@@ -26,6 +26,12 @@ pub struct BatchCounts {
 }
 
 impl BatchCounts {
+    /// Notes what `parser` has met while it read the times of a batch.
+    pub(crate) fn take_notes_of(&mut self, parser: &mut TimeParser) {
+        (self.notices).extend(parser.notices().iter().map(ToString::to_string));
+        self.months = parser.take_months();
+    }
+
     /// Notes a record that can't be read. If it `is_fatal`, the run stops there.
     pub fn reject(&mut self, line: u64, is_fatal: bool, reason: impl FnOnce() -> String) {
         self.skipped += 1;

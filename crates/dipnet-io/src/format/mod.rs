@@ -2,7 +2,7 @@
 //!
 //! A [`Format`] opens an input as a [`BlockReader`], which cuts it into [`Block`]s. Threads take
 //! turns at that, and then each has a [`Decoder`] turn its block into batches for the engine.
-//! A block may be some lines of text, or a part of a file that has no lines, such as a row group.
+//! A block may be some lines of text, or some rows of a file that has no lines.
 //!
 //! To add a format, write one file and add it to [`all`]. A format of text implements only
 //! `text::TextFormat`, as `logfmt.rs` does: the module `text` does the rest.
@@ -16,6 +16,8 @@ mod log_format;
 mod logfmt;
 pub(crate) mod names;
 mod options;
+#[cfg(feature = "parquet")]
+mod parquet;
 mod pattern;
 mod plain;
 mod schema;
@@ -48,6 +50,8 @@ pub fn all() -> Vec<Arc<dyn Format>> {
         Arc::new(syslog::Syslog),
         Arc::new(combined::Combined),
         Arc::new(logfmt::Logfmt),
+        #[cfg(feature = "parquet")]
+        Arc::new(parquet::Parquet),
     ]
 }
 
@@ -65,9 +69,19 @@ pub fn by_extension(input: &Input) -> Option<Arc<dyn Format>> {
     (all().into_iter()).find(|format| format.info().extensions.contains(&extension))
 }
 
+/// The format that a file's first bytes name.
+fn by_content(input: &Input) -> Option<Arc<dyn Format>> {
+    input.is_parquet().then(|| by_name("parquet"))?
+}
+
 /// One way in which records are stored.
 pub trait Format: Debug + Send + Sync {
     fn info(&self) -> FormatInfo;
+
+    /// Whether an input is text, which can be archived, and can grow at its end.
+    fn is_text(&self) -> bool {
+        true
+    }
 
     /// Opens an input, without waiting for it.
     fn open(&self, request: &Request<'_>) -> Result<Box<dyn BlockReader>>;
@@ -139,6 +153,9 @@ pub trait Decoder {
 
     /// What has been read and skipped. The caller takes the counts after each batch.
     fn counts(&mut self) -> &mut BatchCounts;
+
+    /// Does work for blocks to come. It is called after a block's turn, when no thread waits for this one.
+    fn work_ahead(&mut self) {}
 }
 
 #[cfg(test)]

@@ -15,7 +15,7 @@ use crate::time::TimeParser;
 /// How to read a stream.
 #[derive(Clone, Debug, Default)]
 pub struct ReadOptions {
-    /// `None` goes by each input's name.
+    /// `None` goes by each input's first bytes or name.
     pub format: Option<Arc<dyn Format>>,
     pub delimiter: Option<u8>,
     /// The first row of CSV or TSV is data.
@@ -41,7 +41,8 @@ pub struct ReadOptions {
 impl ReadOptions {
     /// The format that `input` is read in.
     pub fn format_of(&self, input: &Input) -> Arc<dyn Format> {
-        let format = self.format.clone().or_else(|| super::by_extension(input));
+        let found = || super::by_content(input).or_else(|| super::by_extension(input));
+        let format = self.format.clone().or_else(found);
         format.unwrap_or_else(|| Arc::new(Plain))
     }
 
@@ -71,6 +72,9 @@ pub struct Wanted {
     /// The slot of a clock that holds only the date, and that of its time of day.
     pub(crate) date_and_time: Option<[usize; 2]>,
     pub(crate) words: Option<Vec<usize>>,
+    /// Whether the text of whole records is used. A format without text has to make it.
+    #[cfg_attr(not(feature = "parquet"), expect(dead_code))]
+    pub(crate) whole_record: bool,
     /// Whether a condition orders the field `time` by its bytes.
     pub(crate) orders_time_as_text: bool,
 }
@@ -109,6 +113,10 @@ impl Wanted {
             clocks,
             date_and_time,
             words,
+            whole_record: match &options.words {
+                Some(fields) => fields.is_empty(),
+                None => plans.iter().any(PlanPlumbing::reads_whole_record),
+            },
             orders_time_as_text: plans.iter().any(|plan| plan.orders_as_text("time")),
         }
     }

@@ -29,6 +29,8 @@ static FORMATS: LazyLock<Vec<(Arc<dyn Format>, Plan)>> = LazyLock::new(|| {
         (named("logfmt"), ["t", "k", "k + 0"]),
         (Arc::new(pattern), ["$1", "k", "$3"]),
         (named("syslog"), ["time", "program", "message"]),
+        #[cfg(feature = "parquet")]
+        (named("parquet"), ["t", "k", "a.b + 0"]),
     ];
     let plans = |(format, [time, first, second]): (Arc<dyn Format>, [&str; 3])| {
         let mut options = Options::new();
@@ -111,7 +113,7 @@ pub fn records(bytes: &[u8], scratch: &Path) -> usize {
     };
     let (rows, text) = read(false);
     assert_eq!(read(true), (rows.clone(), text.clone()));
-    if let Some(text) = text {
+    if let Some(text) = text.filter(|_| format.is_text()) {
         let mut expected = Vec::new();
         let mut decoded = text_of(Box::new(File::open(scratch).unwrap())).unwrap();
         decoded.read_to_end(&mut expected).unwrap();
@@ -185,6 +187,32 @@ pub fn record_samples() -> Vec<Vec<u8>> {
         ]
     };
     (0..).zip(files).flat_map(forms).collect()
+}
+
+/// More of them, from the files in `folder` whose names begin with `fuzz-`: Parquet, and plain lines
+/// that are compressed.
+pub fn stored_samples(folder: &Path) -> Vec<Vec<u8>> {
+    let mut samples = Vec::new();
+    for path in fs::read_dir(folder)
+        .unwrap()
+        .map(|entry| entry.unwrap().path())
+    {
+        let name = path.file_name().unwrap().to_string_lossy();
+        let format = if name.ends_with(".parquet") {
+            "parquet"
+        } else {
+            "plain"
+        };
+        let place = FORMATS.iter().position(|it| it.0.info().name == format);
+        if let Some(place) = place.filter(|_| name.starts_with("fuzz-")) {
+            // With the time, and then with the words of whole records.
+            for start in [[place as u8 + 1, 0], [place as u8, 1 << 5]] {
+                samples.push([&start[..], &fs::read(&path).unwrap()].concat());
+            }
+        }
+    }
+    samples.sort();
+    samples
 }
 
 /// Inputs for [`times`] to start from.

@@ -270,8 +270,10 @@ impl<'r, 'a> Pipeline<'r, 'a> {
             let is_over = turn.outcome.is_some();
             drop(turn);
             self.turn_passed.notify_all();
-            if is_over {
-                return;
+            match &mut worker.decoder {
+                _ if is_over => return,
+                Some((_, decoder)) => decoder.work_ahead(),
+                None => {}
             }
         }
     }

@@ -47,6 +47,15 @@ fn mutated_files_are_refused_or_read_alike_in_any_batches() {
 }
 
 #[test]
+fn mutated_parquet_and_archives_are_refused_or_read_alike_in_any_batches() {
+    let scratch = tempfile::NamedTempFile::new().unwrap();
+    let read = |bytes: &[u8]| exercise::records(bytes, scratch.path());
+    let folder = concat!(env!("CARGO_MANIFEST_DIR"), "/../dipnet-cli/tests/files");
+    let samples = exercise::stored_samples(folder.as_ref());
+    assert!(mutate(&samples, 150, read) > 10 * samples.len());
+}
+
+#[test]
 fn mutated_times_are_refused_or_read_consistently() {
     assert!(mutate(&exercise::time_samples(), 2000, exercise::times) > 5000);
 }

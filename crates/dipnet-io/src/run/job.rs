@@ -74,6 +74,12 @@ impl Stream {
         }
         read.follow = read.follow && are_followed(&inputs)?;
         if read.follow {
+            if let Some(input) = inputs.iter().find(|it| !read.format_of(it).is_text()) {
+                fail!(
+                    Options,
+                    "--follow can't read {input}: a Parquet file does not grow"
+                );
+            }
             flags = format!("{flags} --follow").trim_start().into();
         }
         let is_live = (inputs.iter()).map(|input| Ok(read.follow || input.size()?.is_none()));

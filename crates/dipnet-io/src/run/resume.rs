@@ -141,12 +141,16 @@ fn check_stream(job: &Job, stream: &Stream, mark: &StreamMark) -> Result<()> {
         match (read.is_live, is_live) {
             (true, false) => fail!(Saved, "it was reading a pipe, and {input} is a file"),
             (false, true) => fail!(Saved, "it was reading a file, and {input} is a pipe"),
-            (false, false) if start_of(input, stream, &wanted, read.text)? != read.text => fail!(
+            (true, true) => {}
+            _ if start_of(input, stream, &wanted, read.text)? == read.text => {}
+            _ if !stream.read.format_of(input).is_text() => {
+                fail!(Saved, "{input} is not the Parquet file that was read")
+            }
+            _ => fail!(
                 Saved,
                 "{input} does not begin with the {} bytes that were read",
                 read.text.len
             ),
-            _ => {}
         }
     }
     Ok(())

@@ -41,6 +41,16 @@ impl Settings {
             }
             check_across_hosts(job)?;
         }
+        for stream in job.streams.iter().filter(|_| self.archive.is_some()) {
+            if let Some(input) =
+                (stream.inputs.iter()).find(|it| !stream.read.format_of(it).is_text())
+            {
+                fail!(
+                    Options,
+                    "--archive keeps text, and {input} is Parquet; keep the file itself"
+                );
+            }
+        }
         let (first, is_alone) = (&job.plans[0], job.plans.len() == 1);
         if self.every.is_some() && !(is_alone && job.targets[0].path.is_none()) {
             fail!(

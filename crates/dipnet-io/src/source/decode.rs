@@ -47,10 +47,6 @@ const SIGNATURES: &[(&[u8], Wrapping)] = &[
         Wrapping::Unsupported("this is a saved result; read it with `dipnet show`"),
     ),
     (
-        b"PAR1\x15",
-        Wrapping::Unsupported("this is a Parquet file; export it as CSV"),
-    ),
-    (
         b"PK\x03\x04",
         Wrapping::Unsupported(
             "this is a zip archive or a workbook; unpack it, or save the sheet as CSV",
@@ -61,6 +57,12 @@ const SIGNATURES: &[(&[u8], Wrapping)] = &[
         Wrapping::Unsupported("this is an Excel workbook; save the sheet as CSV"),
     ),
 ];
+const PARQUET: Wrapping = Wrapping::Unsupported(if cfg!(feature = "parquet") {
+    "this is Parquet, which can't be read from standard input, a pipe or a compressed file, or in \
+     another format; give the file's own name, with no format flag"
+} else {
+    "this is a Parquet file, and this build of dipnet lacks the feature `parquet`"
+});
 const UTF_32: Wrapping = Wrapping::Unsupported("this text is in UTF-32; save it as UTF-8");
 
 /// Where tar has its signature: after the name of its first file, which it pads with zeros.
@@ -87,6 +89,7 @@ impl Wrapping {
             return wrapping;
         }
         match start {
+            _ if is_parquet(start) => return PARQUET,
             // A skippable frame, such as pzstd writes first, has any of sixteen signatures.
             [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => return Self::Zstd,
             // Text may begin with `BZh`, so the mark of a block, or of the end, must follow.
@@ -122,6 +125,16 @@ impl Wrapping {
 /// Whether a stream that begins with `start` is its own text, so that one can seek in it.
 pub(super) fn is_plain(start: &[u8]) -> bool {
     Wrapping::of(start) == Wrapping::None
+}
+
+/// Text may begin with Parquet's mark, so the start of a header or of an encrypted one's length must follow.
+pub(super) fn is_parquet(start: &[u8]) -> bool {
+    matches!(
+        start,
+        [b'P', b'A', b'R', b'1', 0x15, ..]
+            | [b'P', b'A', b'R', b'1' | b'E', _, _, 0, 0, ..]
+            | [b'P', b'A', b'R', b'E', 0x15 | 0x1c, ..]
+    )
 }
 
 pub(super) fn is_compressed(start: &[u8]) -> bool {

@@ -20,6 +20,10 @@ impl BytesRead {
     pub(crate) fn get(&self) -> u64 {
         self.0.load(Relaxed)
     }
+
+    pub(crate) fn add(&self, bytes: u64) {
+        self.0.fetch_add(bytes, Relaxed);
+    }
 }
 
 struct Counted<R>(R, BytesRead);
@@ -31,7 +35,7 @@ impl<R: Read> Read for Counted<R> {
             match self.0.read(buffer) {
                 Err(error) if error.kind() == ErrorKind::Interrupted => {}
                 result => {
-                    return result.inspect(|&read| _ = self.1.0.fetch_add(read as u64, Relaxed));
+                    return result.inspect(|&read| self.1.add(read as u64));
                 }
             }
         }

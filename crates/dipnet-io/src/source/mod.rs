@@ -10,10 +10,12 @@ mod rotation;
 
 use std::fmt;
 use std::fs::{self, File};
-use std::io::{self, Seek, SeekFrom};
+use std::io::{self, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+#[cfg(feature = "parquet")]
+pub(crate) use self::cursor::FileCursor;
 pub(crate) use self::decode::COMPRESSED_EXTENSIONS;
 pub use self::decode::text_of;
 pub use self::feed::BytesRead;
@@ -76,6 +78,14 @@ impl Input {
         }
     }
 
+    /// Whether this is the name of a regular file that begins as Parquet does.
+    pub(crate) fn is_parquet(&self) -> bool {
+        let mut start = Vec::new();
+        let file = self.path().and_then(|_| self.open_file().ok()?);
+        file.is_some_and(|file| file.take(8).read_to_end(&mut start).is_ok())
+            && decode::is_parquet(&start)
+    }
+
     /// Where reading will start, if this input can be read again from there.
     pub fn origin(&self) -> io::Result<Option<u64>> {
         self.open_file()?
@@ -105,7 +115,7 @@ impl Input {
         }
     }
 
-    pub(crate) fn open_stream(&self) -> io::Result<Box<dyn io::Read + Send>> {
+    pub(crate) fn open_stream(&self) -> io::Result<Box<dyn Read + Send>> {
         Ok(match self.path() {
             None => Box::new(io::stdin()),
             Some(path) => Box::new(File::open(path)?),

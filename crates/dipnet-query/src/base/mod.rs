@@ -15,6 +15,7 @@ mod syntax;
 mod table;
 mod time;
 pub mod time_parser;
+mod typed;
 mod value;
 
 pub(crate) use codec::{Decoder, Encoder, FORMAT_VERSION, Loaded, Saved, check_tick};
@@ -40,4 +41,5 @@ pub(crate) use syntax::Syntax;
 pub(crate) use table::{Entry, KeyTable, Unindexed, grow, same, with_slack};
 pub(crate) use time::{DAY, HOUR, SECOND};
 pub use time::{Time, time_zone};
+pub use typed::Typed;
 pub use value::{Column, Measure, Role, Sink, Value};

@@ -30,6 +30,22 @@ impl Span {
         }
     }
 
+    /// Stands for a batch's number at `index`. As text, it is absent.
+    #[inline]
+    pub(crate) fn of_number(index: usize) -> Self {
+        Self {
+            length: index as u32 + 1,
+            ..Self::ABSENT
+        }
+    }
+
+    #[inline]
+    pub(crate) fn number_index(self) -> Option<usize> {
+        (self.start == Self::ABSENT.start)
+            .then_some(self.length as usize)?
+            .checked_sub(1)
+    }
+
     /// The span of what `write` appends to `copies`.
     #[inline]
     pub(crate) fn copied(copies: &mut Vec<u8>, write: impl FnOnce(&mut Vec<u8>)) -> Self {

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::base::{Clock, DecimalMark, Field, Span, Syntax, Time, intern};
+use crate::base::{Clock, DecimalMark, Field, Number, Span, Syntax, Time, Typed, intern};
 use crate::exec::Stage;
 use crate::plan::Plan;
 
@@ -23,6 +23,8 @@ pub(crate) struct Records {
     /// One list for each clock.
     times: Vec<Vec<Option<Time>>>,
     copies: Vec<u8>,
+    /// The fields that came as numbers, and whose text no plan needs.
+    numbers: Vec<Number>,
     pub(crate) syntax: Syntax,
 }
 
@@ -44,6 +46,12 @@ impl Records {
     #[inline]
     pub(crate) fn bytes<'a>(&'a self, span: Span, buffer: &'a [u8]) -> Option<&'a [u8]> {
         span.get(buffer, &self.copies)
+    }
+
+    /// The number that `span` stands for, if it has no text.
+    #[inline]
+    pub(crate) fn number(&self, span: Span) -> Option<Number> {
+        span.number_index().map(|index| self.numbers[index])
     }
 
     /// The span of the record with its line ending.
@@ -96,6 +104,8 @@ impl Records {
 #[derive(Debug)]
 pub struct Batch {
     fields: Vec<Field>,
+    /// For each field, whether some plan needs its text.
+    needs_text: Vec<bool>,
     clocks: Vec<Clock>,
     pub(crate) records: Records,
     /// One for each plan.
@@ -122,12 +132,19 @@ impl Batch {
             )
         };
         let stages = plans.iter().map(stage).collect();
+        let needs_text = |field: &Field| {
+            plans.iter().map(Plan::steps).any(|steps| {
+                let mut indices = (0..steps.fields.len()).filter(|&it| steps.fields[it] == *field);
+                indices.any(|index| steps.reads_text_of(index))
+            })
+        };
         let records = Records {
             width: fields.len(),
             times: vec![Vec::new(); clocks.len()],
             ..Records::default()
         };
         Self {
+            needs_text: fields.iter().map(needs_text).collect(),
             fields,
             clocks,
             records,
@@ -160,6 +177,7 @@ impl Batch {
         self.records.spans.clear();
         self.records.times.iter_mut().for_each(Vec::clear);
         self.records.copies.clear();
+        self.records.numbers.clear();
         self.prepared = false;
     }
 
@@ -213,6 +231,19 @@ impl Batch {
     #[inline]
     pub fn set_copy(&mut self, column: usize, value: &[u8]) {
         let span = Span::copied(&mut self.records.copies, |out| out.extend_from_slice(value));
+        self.set_span(column, span);
+    }
+
+    #[inline]
+    pub(crate) fn set_value(&mut self, column: usize, value: Typed) {
+        let records = &mut self.records;
+        let span = match (!self.needs_text[column]).then(|| value.number()).flatten() {
+            Some(number) => {
+                records.numbers.push(number);
+                Span::of_number(records.numbers.len() - 1)
+            }
+            None => Span::copied(&mut records.copies, |out| value.spell(out)),
+        };
         self.set_span(column, span);
     }
 

@@ -117,7 +117,7 @@ impl Expr {
     }
 
     /// Whether the expression, or any part of it, passes `test`.
-    fn contains(&self, test: &dyn Fn(&Self) -> bool) -> bool {
+    pub(crate) fn contains(&self, test: &dyn Fn(&Self) -> bool) -> bool {
         let any = |exprs: &[Expr]| exprs.iter().any(|expr| expr.contains(test));
         test(self)
             || match self {

@@ -3,6 +3,7 @@
 mod calendar;
 mod options;
 mod steps;
+mod uses;
 mod windowing;
 
 use std::sync::Arc;

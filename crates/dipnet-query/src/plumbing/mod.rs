@@ -4,7 +4,7 @@ mod plan;
 
 use crate::base::Field;
 use crate::base::time_parser::TimeSettings;
-use crate::base::{Column, Role, Time};
+use crate::base::{Column, Role, Time, Typed};
 use crate::exec::Batch;
 use crate::plan::Options;
 pub use plan::PlanPlumbing;
@@ -43,6 +43,10 @@ pub trait BatchPlumbing {
     /// What each record adds to the batch once it is prepared, besides copies of its text.
     fn bytes_per_record(&self) -> usize;
 
+    /// Sets a field of the newest record to a value that is not text. A number stays one, unless a
+    /// plan needs its text, as for a key. The decimal mark must be a point.
+    fn set_typed(&mut self, column: usize, value: Typed);
+
     /// For each plan, the time of the last record that has one.
     fn last_times(&self) -> impl Iterator<Item = Option<Time>>;
 }
@@ -50,6 +54,11 @@ pub trait BatchPlumbing {
 impl BatchPlumbing for Batch {
     fn bytes_per_record(&self) -> usize {
         self.record_bytes()
+    }
+
+    #[inline]
+    fn set_typed(&mut self, column: usize, value: Typed) {
+        self.set_value(column, value);
     }
 
     fn last_times(&self) -> impl Iterator<Item = Option<Time>> {

@@ -37,6 +37,9 @@ pub trait PlanPlumbing: Sized {
     /// Whether the condition orders the field called `name` against text, and so by its bytes.
     fn orders_as_text(&self, name: &str) -> bool;
 
+    /// Whether the text of the whole record is a key, or is kept or passed on.
+    fn reads_whole_record(&self) -> bool;
+
     /// The plan in the envelope of a saved file. Of a secret it holds only the check value.
     fn encode(&self) -> Vec<u8>;
 
@@ -119,6 +122,10 @@ impl PlanPlumbing for Plan {
         let is_named = |field: &Field| field.to_string().eq_ignore_ascii_case(name);
         let index = steps.fields.iter().position(is_named);
         (steps.filter.as_ref().zip(index)).is_some_and(|(filter, at)| filter.orders_as_text(at))
+    }
+
+    fn reads_whole_record(&self) -> bool {
+        self.steps().reads_whole_record()
     }
 
     fn encode(&self) -> Vec<u8> {

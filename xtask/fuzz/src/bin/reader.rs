@@ -12,8 +12,13 @@ use dipnet_io::read::exercise;
 static SCRATCH: LazyLock<PathBuf> =
     LazyLock::new(|| env::temp_dir().join(format!("dipnet-fuzz-{}", process::id())));
 
+fn record_samples() -> Vec<Vec<u8>> {
+    let folder = concat!(env!("CARGO_MANIFEST_DIR"), "/../../crates/dipnet-cli/tests/files");
+    [exercise::record_samples(), exercise::stored_samples(folder.as_ref())].concat()
+}
+
 libfuzzer_sys::fuzz_target!(
-    init: write_seeds(if is_target("times") { exercise::time_samples() } else { exercise::record_samples() }),
+    init: write_seeds(if is_target("times") { exercise::time_samples() } else { record_samples() }),
     |bytes: &[u8]| {
         if is_target("times") { exercise::times(bytes) } else { exercise::records(bytes, &SCRATCH) };
     }

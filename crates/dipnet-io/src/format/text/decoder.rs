@@ -159,9 +159,7 @@ impl Decoder for TextDecoder {
             self.splitter.fill(filler, text, until.min(end), batch);
         }
         filler.tracks_names &= filler.counts.seen.is_empty() || filler.counts.seen.contains(&false);
-        (filler.counts.notices)
-            .extend(filler.time_parser.notices().iter().map(ToString::to_string));
-        filler.counts.months = filler.time_parser.take_months();
+        filler.counts.take_notes_of(&mut filler.time_parser);
         true
     }
 

@@ -9,7 +9,7 @@ pub(super) mod masks;
 pub(super) mod quoting;
 mod reader;
 pub(super) mod split;
-mod words;
+pub(super) mod words;
 
 use std::fmt::Debug;
 

@@ -9,6 +9,7 @@ mod messages;
 mod minute;
 mod scan;
 mod strptime;
+mod typed;
 mod whole;
 mod year;
 mod zone;

@@ -150,8 +150,10 @@ impl Stage {
             if let Some(number) = &operands.number {
                 let column = fields.column(number)?;
                 for index in 0..records.len() {
-                    let text = fields.text(index, column)?;
-                    let number = number::parse(text, records.syntax.decimal_mark).ok()?;
+                    let number = match fields.text(index, column) {
+                        Some(text) => number::parse(text, records.syntax.decimal_mark).ok()?,
+                        None => records.number(records.span(index, column))?,
+                    };
                     columns.numbers.push(Some(number));
                 }
             }

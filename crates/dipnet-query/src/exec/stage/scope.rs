@@ -108,9 +108,12 @@ impl<'a> Scope<'a> for RecordScope<'a> {
     #[inline]
     fn get(&self, variable: Variable) -> Scalar<'a> {
         match variable {
-            Variable::Field(field) => {
-                (self.field(field)).map_or(Scalar::Null, |text| Scalar::Input(text, Some(field)))
-            }
+            Variable::Field(field) => match self.field(field) {
+                Some(text) => Scalar::Input(text, Some(field)),
+                None => {
+                    (self.records.number(self.span(field))).map_or(Scalar::Null, Scalar::Number)
+                }
+            },
             Variable::Timestamp => self.time.map_or(Scalar::Null, Scalar::Time),
             _ => Scalar::Null,
         }
