@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 
 use dipnet_testkit::streams;
 
-use crate::harness::{Folder, numbers, pipe};
+use crate::harness::{Folder, bounds, numbers, pipe};
 
 #[test]
 fn an_inverted_sample_has_exactly_the_other_records() {
@@ -204,4 +204,42 @@ fn a_query_of_the_last_minutes_is_exact_or_stops() {
         numbers(0..9000),
     )
     .fails("raise it, or shorten --last");
+}
+
+#[test]
+fn a_query_of_the_last_minutes_has_bounds_once_it_outgrows_its_log() {
+    let mut random = streams::random(6);
+    // Group 9 ends just inside the shortest window, so it is only in the pane at the edge.
+    let record = |n: u64| match n {
+        2990..3030 => (n / 10, 9, 5000 + n),
+        _ => (n / 10, random.below(2), n / 4 + random.below(40)),
+    };
+    let all = Vec::from_iter((0..6000).map(record));
+    let text = all.iter().map(|(t, g, v)| format!("{t} {g} {v}\n"));
+    let folder = Folder::with("in", String::from_iter(text));
+    let sql = "SELECT $2, Count(*), Count(DISTINCT $3), Min($3), Max($3), Median($3), Percentile($3, 90) \
+               FROM s TIMESTAMP BY $1 GROUP BY $2";
+    for seconds in [299, 333, 500] {
+        let flags =
+            format!("--time-format unix --last {seconds}s --memory 64K --bounds --save all");
+        let ran = folder.run(&format!("query '{sql}' {flags} in"));
+        let rows = ran.says("approximate").rows();
+        assert_eq!(folder.run("show all --bounds").rows(), rows);
+        assert_eq!(rows.len(), 4);
+        for row in &rows[1..] {
+            let inside =
+                (all.iter()).filter(|it| it.0 > 599 - seconds && it.1.to_string() == row[0]);
+            let mut values = Vec::from_iter(inside.map(|it| it.2));
+            values.sort_unstable();
+            let (count, distinct) = (values.len(), values.chunk_by(|a, b| a == b).count());
+            let ranks = [1, count, count.div_ceil(2), (count * 9).div_ceil(10)];
+            let exact = [count as u64, distinct as u64]
+                .into_iter()
+                .chain(ranks.map(|it| values[it - 1]));
+            for (truth, ends) in exact.zip(row[7..].chunks(2)) {
+                assert!(bounds(ends).contains(&(truth as f64)), "{truth} in {row:?}");
+            }
+            assert_eq!(row.len(), 19);
+        }
+    }
 }

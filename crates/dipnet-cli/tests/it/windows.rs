@@ -277,3 +277,19 @@ fn sessions_resume_and_save_but_do_not_merge() {
     folder.write("hosts", "127.0.0.1:1\n");
     query("--hosts hosts --process 0").fails("SessionWindow can't be used with --hosts");
 }
+
+#[cfg(unix)]
+#[test]
+fn a_quiet_input_closes_sessions_and_fills_windows() {
+    let folder = Folder::new();
+    let flags = "--idle 50ms --lateness 0s --time 1";
+    let sql = "SELECT Count(*) AS n FROM s GROUP BY SessionWindow(millisecond, 100)";
+    let mut live = folder.start(&format!("query '{sql}' {flags}"));
+    live.send("1735689600\n1735689600.05\n");
+    assert_eq!([live.next_line(), live.next_line()], ["n", "2"]);
+
+    let mut live = folder.start(&format!("count --window 100ms --fill {flags}"));
+    live.send("1735689600\n");
+    assert_eq!(live.next_line(), "2025-01-01T00:00:00Z\t1");
+    assert_eq!(live.next_line(), "2025-01-01T00:00:00.1Z\t0");
+}

@@ -7,6 +7,7 @@ mod accumulator;
 mod bins;
 mod count;
 mod distinct;
+mod edge;
 mod entropy;
 mod evidence;
 mod extreme;
@@ -28,6 +29,7 @@ pub(crate) use accumulator::{Accumulator, CACHED_BYTES, Context, Prefetch, usabl
 pub(crate) use bins::{BIN_COUNTS, BinEdges, Binning, Bins};
 pub(crate) use count::Count;
 pub(crate) use distinct::Distinct;
+pub(crate) use edge::AtEdge;
 pub(crate) use evidence::{Dropped, Evidence, count_measure, mass_of};
 pub(crate) use extreme::{Max, Min};
 pub use frequencies::Sketch;

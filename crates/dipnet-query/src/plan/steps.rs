@@ -58,6 +58,14 @@ impl Steps {
         matches!(self.work, Work::Aggregate(..)) || !self.record_order().is_empty()
     }
 
+    /// Whether a sliding window may be kept in panes once its records outgrow the memory.
+    pub(crate) fn may_have_panes(&self) -> bool {
+        match self.kinds() {
+            [] | [Kind::Sample(_)] => false,
+            kinds => !self.is_sql() || kinds.iter().all(Kind::is_bounded_at_edge),
+        }
+    }
+
     /// What a statement with no aggregate selects of each record.
     pub(crate) fn record_items(&self) -> &[Expr] {
         match &self.work {

@@ -5,6 +5,7 @@ use smallvec::SmallVec;
 
 use super::Reporter;
 use super::answers::Group;
+use crate::aggregate::{AtEdge, Context};
 use crate::base::{Key, KeyLayout, Measure, Number, Result, Syntax, Time, Value, rank};
 use crate::exec::{Edge, GroupState, Groups, Sortable};
 use crate::expr::{Expr, Interval, Scalar, Scope, Variable};
@@ -20,6 +21,8 @@ struct Window<'a> {
     /// What is grouped by.
     parts: &'a [Expr],
     syntax: Syntax,
+    /// If a sliding window has a pane at its edge: the groups wholly inside, and that pane.
+    edge: Option<(&'a Groups, Edge<'a>, Context)>,
 }
 
 /// One group, as an expression sees it.
@@ -47,6 +50,26 @@ impl<'a> Window<'a> {
             selection,
             parts: &reporter.plan.steps().groups,
             syntax: reporter.syntax,
+            edge: None,
+        }
+    }
+
+    fn measure(self, call: &AggregateCall, group: GroupState<'_>) -> Option<Measure> {
+        if let Some((inside, edge, context)) = self.edge
+            && let key = Key::new(group.key)
+            && let Some(index) = edge.groups.find(key)
+        {
+            let at_edge = AtEdge {
+                inside: (&inside.aggregates()[call.accumulator], inside.find(key)),
+                edge: (&edge.groups.aggregates()[call.accumulator], index),
+                share: edge.share,
+                context,
+            };
+            return at_edge.answer(call.function, call.constant);
+        }
+        match (!call.function.is_ranking).then(|| answer(call, group)) {
+            Some(Value::Measure(measure)) => Some(measure),
+            _ => None,
         }
     }
 
@@ -56,11 +79,7 @@ impl<'a> Window<'a> {
         'a: 's,
     {
         scratch.reset();
-        let measure =
-            |call: &AggregateCall| match (!call.function.is_ranking).then(|| answer(call, group)) {
-                Some(Value::Measure(measure)) => Some(measure),
-                _ => None,
-            };
+        let measure = |call| self.measure(call, group);
         let aggregates =
             scratch.alloc_slice_fill_iter(self.selection.aggregates.iter().map(measure));
         GroupScope {
@@ -154,17 +173,17 @@ impl<'a> GroupScope<'a> {
     }
 }
 
-/// The groups of a window, and those with no records that are known from earlier windows.
+/// The groups of a window, and those that only its edge has.
 #[derive(Clone, Copy)]
 struct Members<'a> {
     groups: &'a Groups,
-    blank: Option<&'a Groups>,
+    at_edge: Option<&'a Groups>,
 }
 
 impl<'a> Members<'a> {
     fn iter(self) -> impl Iterator<Item = Group> {
-        let blank = self.blank.into_iter().flat_map(Groups::entries);
-        let absent = blank
+        let at_edge = self.at_edge.into_iter().flat_map(Groups::entries);
+        let absent = at_edge
             .map(Group::AtEdge)
             .filter(move |group| self.groups.find(Key::new(self.get(*group).key)).is_none());
         self.groups.entries().map(Group::Inside).chain(absent)
@@ -172,8 +191,8 @@ impl<'a> Members<'a> {
 
     #[inline]
     fn get(self, group: Group) -> GroupState<'a> {
-        let (groups, entry) = match (group, self.blank) {
-            (Group::AtEdge(entry), Some(blank)) => (blank, entry),
+        let (groups, entry) = match (group, self.at_edge) {
+            (Group::AtEdge(entry), Some(at_edge)) => (at_edge, entry),
             (Group::Inside(entry) | Group::AtEdge(entry), _) => (self.groups, entry),
         };
         GroupState {
@@ -259,10 +278,14 @@ pub(super) fn report(
     edge: Option<Edge<'_>>,
 ) -> Result<()> {
     let times = end.map(|end| [reporter.plan.steps().extent.start(end), end]);
-    let window = Window::new(reporter, selection, times);
+    let with_records = edge.filter(|edge| edge.share > 0.0);
+    let window = Window {
+        edge: with_records.map(|edge| (groups, edge, reporter.plan.context())),
+        ..Window::new(reporter, selection, times)
+    };
     let members = Members {
         groups,
-        blank: edge.map(|edge| edge.groups),
+        at_edge: edge.map(|edge| edge.groups),
     };
     let scratch = &mut Bump::new();
     select(window, members, reporter.reported)

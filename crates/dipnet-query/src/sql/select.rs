@@ -5,6 +5,7 @@ use super::calls::whole_literal;
 use super::lets::Definitions;
 use super::parse::{Item, Parsed, Select};
 use super::refuse;
+use crate::aggregate::Kind;
 use crate::base::{Clock, Column, LAST, Result, Role};
 use crate::expr::{Expr, Variable};
 use crate::plan::{Extent, Limit, Options, Passthrough, Selection, SortKey, Steps, Work};
@@ -79,7 +80,11 @@ pub(super) fn compile(
             .clone()
             .or_else(|| binder.path(&item.parsed.expr));
         let name = name.unwrap_or_else(|| item.parsed.expr.to_string());
-        Column::new(name, Role::Selected, may_be_approximate(&work, index))
+        Column::new(
+            name,
+            Role::Selected,
+            may_be_approximate(&work, &extent, index),
+        )
     });
     let columns = columns.collect();
 
@@ -282,13 +287,15 @@ fn selection<'a>(
     })
 }
 
-fn may_be_approximate(work: &Work, item: usize) -> bool {
+fn may_be_approximate(work: &Work, extent: &Extent, item: usize) -> bool {
     let Work::Aggregate(kinds, Some(selection)) = work else {
         return false;
     };
+    let has_edge = matches!(extent, Extent::LastRecords(_) | Extent::LastTime(_))
+        && kinds.iter().all(Kind::is_bounded_at_edge);
     selection.items[item].uses(&|variable| match variable {
         Variable::Aggregate(index) => {
-            kinds[selection.aggregates[index].accumulator].may_be_approximate()
+            has_edge || kinds[selection.aggregates[index].accumulator].may_be_approximate()
         }
         _ => false,
     })

@@ -3,8 +3,7 @@
 //! While they fit, the records' operands are logged, and the answer is worked out from them when
 //! it is asked for. After that they are summarised in panes. The answer is then that of the panes
 //! wholly inside, with bounds that allow for any part of the one at the edge. Unlike the library's
-//! sliding windows, this takes times in any order and works for every question. SQL has only the log,
-//! since an edge pane gives no useful bounds on most of its aggregates.
+//! sliding windows, this takes times in any order and works for every question.
 
 use std::ops::Range;
 
@@ -255,7 +254,7 @@ impl Last {
         let held = match input.tag("the state of a sliding window", 2)? {
             0 => Held::Log(Log::default()),
             _ => {
-                check::intact(!plan.steps().is_sql(), "a query has panes")?;
+                check::intact(plan.steps().may_have_panes(), "the plan cannot have panes")?;
                 Held::Panes(Panes::read_head(input, recent.length, held_budget(plan))?)
             }
         };

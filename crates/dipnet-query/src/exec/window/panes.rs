@@ -34,15 +34,20 @@ pub(super) struct Panes {
 impl Panes {
     /// For a window that now starts at `first`.
     pub(super) fn new(first: i128, length: i128, budget: usize, plan: &Plan) -> Result<Self> {
-        let needs_all = |what| {
+        if !plan.steps().may_have_panes() {
+            let (what, other_way) = match plan.steps().is_sql() {
+                true => (
+                    "this query",
+                    ". Counts, extremes and percentiles alone would go on with bounds",
+                ),
+                false => ("a sample", ""),
+            };
             let why = format!(
-                "{what} of {LAST} needs all of those records, and {MEMORY} cannot hold them: raise it, or shorten {LAST}"
+                "{what} of {LAST} needs all of those records, and {MEMORY} cannot hold them: raise it, or shorten {LAST}{other_way}"
             );
-            Err(Error::new(ErrorKind::Memory, why))
-        };
+            return Err(Error::new(ErrorKind::Memory, why));
+        }
         let panes = match plan.steps().kinds() {
-            _ if plan.steps().is_sql() => return needs_all("a query"),
-            [Kind::Sample(_)] => return needs_all("a sample"),
             [Kind::Count(()) | Kind::NetWeight(())] if plan.steps().groups.is_empty() => {
                 (plan.memory() >> 11).min(2048)
             }
