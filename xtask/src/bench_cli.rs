@@ -12,6 +12,7 @@ mod questions;
 mod race;
 mod records;
 mod requests;
+mod sessions;
 mod table;
 mod tenfold;
 mod windows;
@@ -37,7 +38,8 @@ pub(crate) struct Arguments {
     #[arg(long, default_value_t = 3)]
     rounds: usize,
     /// Run only the rows that have all these words in their work or their table's name, as in
-    /// 'events quantile'. The tables are requests, computed, events, parquet, accuracy and tenfold. May be repeated
+    /// 'events quantile'. The tables are requests, computed, events, parquet, sessions, accuracy
+    /// and tenfold. May be repeated
     #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
     only: Vec<String>,
     /// A Python that has the `duckdb` and `polars` packages
@@ -95,6 +97,7 @@ pub(crate) fn run(arguments: Arguments) -> Result<()> {
     computed::compare(&bench);
     grouped::compare(&bench, &events);
     parquet::compare(&bench);
+    sessions::compare(&bench, &events);
     accuracy::measure(&bench, &events);
     tenfold::measure(&bench, &events);
     if !arguments.keep {

@@ -30,11 +30,10 @@ pub(crate) use number::{Decimal, Ratio, Repr, Rounding, Unreadable, add_up};
 pub use number::{DecimalMark, Number};
 pub use setting::Setting;
 pub(crate) use setting::{
-    ASKED_KEYS, BINS, BOUNDS, BY, CAPACITY, CLOCK, DECIMALS, FILTER, HASHES_ONLY, IGNORE_CASE, KEY,
-    LAST, LATENESS, LIMIT, MEMORY, PERCENTS, RATE, SAMPLE, SAMPLE_RATE, SIGNED, SKETCH, STRICT,
-    WEIGHT, WINDOW, WORDS,
+    ASKED_KEYS, BINS, BOUNDS, BY, CAPACITY, CLOCK, DECIMALS, EXACT, FILL, FILTER, HASHES_ONLY,
+    IGNORE_CASE, INVERT, KEY, LAST, LATENESS, LATENESS_END, LIMIT, MEMORY, PERCENTS, RATE, SAMPLE,
+    SAMPLE_RATE, SIGNED, SKETCH, STRICT, WEIGHT, WINDOW, WORDS,
 };
-pub(crate) use setting::{EXACT, FILL, INVERT, LATENESS_END};
 pub(crate) use setting::{LET, TIME_FORMAT, YEAR, ZONE};
 pub(crate) use span::{HashedSpan, Span};
 pub(crate) use syntax::Syntax;

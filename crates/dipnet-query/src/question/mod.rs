@@ -4,10 +4,10 @@ use crate::aggregate::{
     AskedKeys, BIN_COUNTS, Binning, FilterSize, Kind, SampleSize, Sketch, sketch_width,
 };
 use crate::base::{
-    ASKED_KEYS, BINS, BY, CLOCK, Column, DECIMALS, Error, FILTER, Field, HASHES_ONLY, KEY,
-    KeyLayout, LAST, MOST_FIELDS, Number, RATE, Result, Role, SIGNED, SKETCH, WEIGHT, WINDOW,
+    ASKED_KEYS, BINS, BY, CLOCK, Column, DECIMALS, EXACT, Error, FILL, FILTER, Field, HASHES_ONLY,
+    INVERT, KEY, KeyLayout, LAST, MOST_FIELDS, Number, RATE, Result, Role, SIGNED, SKETCH, WEIGHT,
+    WINDOW,
 };
-use crate::base::{EXACT, FILL, INVERT};
 use crate::expr::{Expr, Variable};
 use crate::plan::{
     Edges, Extent, Operands, Options, Passthrough, Plan, Question, Source, Steps, Weight,

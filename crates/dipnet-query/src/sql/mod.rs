@@ -17,8 +17,9 @@ use std::fmt::Display;
 
 use sqlparser::tokenizer::Location;
 
-use crate::base::{BY, Error, FILTER, KEY, LIMIT, MEMORY, Result, WEIGHT, WINDOW};
-use crate::base::{EXACT, FILL, INVERT};
+use crate::base::{
+    BY, EXACT, Error, FILL, FILTER, INVERT, KEY, LIMIT, MEMORY, Result, WEIGHT, WINDOW,
+};
 use crate::plan::{Extent, LEAST_MEMORY, Options, Plan, Source, Steps, check_memory};
 pub(crate) use bind::Binder;
 pub(crate) use lets::Definitions;

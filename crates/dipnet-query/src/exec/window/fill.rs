@@ -5,6 +5,7 @@
 
 use dipnet::internal::check;
 
+use crate::aggregate::usable;
 use crate::base::{
     Decoder, Encoder, Error, ErrorKind, FILL, Key, Loaded, MEMORY, Notice, NoticeKind, Result,
     Time, counted,
@@ -132,7 +133,7 @@ impl Filler {
 
 fn remember(known: &mut Groups, key: &[u8], plan: &Plan) -> Result<()> {
     known.admit(Key::new(key), plan.context())?;
-    if known.len() == 1 || known.bytes() <= budget(plan) {
+    if known.len() == 1 || known.bytes() <= usable(budget(plan)) {
         return Ok(());
     }
     let groups = counted(known.len() as u64, "group");
