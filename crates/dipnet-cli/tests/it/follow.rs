@@ -253,6 +253,12 @@ fn twenty_kills_during_rotations_count_each_record_once() {
         if round % 5 == 4 {
             folder.wait_for_row(&mut follower, &append(1).to_string());
             notices += &stop(follower).stderr;
+            // All of it has been read, so it can go with no copy.
+            match round {
+                4 => folder.remove("log"),
+                9 => folder.write("log", ""),
+                _ => {}
+            }
             follower = folder.start(&line);
             for old in 0..rotations {
                 _ = fs::remove_file(folder.path(&format!("log.{old}")));
@@ -262,7 +268,7 @@ fn twenty_kills_during_rotations_count_each_record_once() {
     }
     folder.wait_for_row(&mut follower, &append(1).to_string());
     notices += &stop(follower).stderr;
-    assert!(!notices.contains("is gone"), "{notices}");
+    assert!(!notices.contains("not yet read"), "{notices}");
 
     let archived = format!("sample --rate 100% {}", parts(&folder, "raw").join(" "));
     for rows in [folder.read("out"), folder.run(&archived).stdout] {

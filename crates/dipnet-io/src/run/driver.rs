@@ -4,6 +4,9 @@
 //! stream has a thread of its own. All take one lock for a block at a time, so a checkpoint finds
 //! every executor, output and archive between two blocks.
 
+mod consumer;
+mod notices;
+
 use std::collections::HashSet;
 use std::fmt::Display;
 use std::ops::ControlFlow;
@@ -12,10 +15,11 @@ use std::time::{Duration, Instant};
 use std::{io, mem, thread};
 
 use dipnet_query::internal::Plumbing;
-use dipnet_query::{Checkpoint, Clock, Executor, NoticeKind, Plan, Time};
+use dipnet_query::{Checkpoint, Clock, Executor, NoticeKind, Time};
 
+use self::consumer::StreamConsumer;
 use super::idle::{IdleClock, now};
-use super::job::{Job, label, notice_of};
+use super::job::{Job, label};
 use super::live;
 use super::output::{Outputs, RowFormat};
 use super::peers::Peers;
@@ -25,7 +29,7 @@ use super::settings::Settings;
 use crate::error::{Error, ErrorKind, Result, fail};
 use crate::format::{SameColumns, Schema};
 use crate::observer::Observer;
-use crate::read::{Consumer, Delivery, FollowMark, Reading, lock};
+use crate::read::{Delivery, FollowMark};
 use crate::saved::marks::{InputMark, RunMark, StreamMark};
 use crate::saved::{Archive, Naming};
 
@@ -505,64 +509,6 @@ impl<'a, 'p> Run<'a, 'p> {
         })
     }
 
-    /// Gives every notice, as it stands at the end.
-    fn say_notices(&self) {
-        for (query, executor) in self.executors.iter().enumerate() {
-            for notice in executor.notices() {
-                self.say(query, notice);
-            }
-        }
-    }
-
-    /// Gives the notices of a run whose end may never come.
-    fn say_live_notices(&mut self, is_idle: bool) {
-        let (is_due, started) = (self.notices.is_due(), Instant::now());
-        for query in 0..self.executors.len() {
-            self.say_if_estimated(query);
-            // A question that has shown nothing of a busy pipe gives its notices with its answer.
-            let is_standing = self.job.plans[query].question().is_none();
-            if is_due
-                && (is_idle || is_standing || mem::take(&mut self.outputs.written(query).rows))
-            {
-                self.say_new_notices(query);
-            }
-        }
-        if is_due {
-            self.notices.done(started);
-        }
-    }
-
-    /// Makes sure that the first estimate that a query has written does not stand without a notice.
-    fn say_if_estimated(&mut self, query: usize) {
-        let approximate = (query, NoticeKind::Approximate);
-        if !self.outputs.written(query).estimates || self.said.contains(&approximate) {
-            return;
-        }
-        if self.peers.is_none() {
-            self.say_new_notices(query);
-        }
-        // Across hosts, the windows that are written were merged outside this executor.
-        if self.said.insert(approximate) {
-            self.say(
-                query,
-                "some of these numbers are approximate; --bounds shows how far off they can be",
-            );
-        }
-    }
-
-    /// Gives those notices of a query that it has not given before.
-    fn say_new_notices(&mut self, query: usize) {
-        for notice in self.executors[query].notices() {
-            if self.said.insert((query, notice.kind())) {
-                self.say(query, notice);
-            }
-        }
-    }
-
-    fn say(&self, query: usize, message: impl Display) {
-        (self.observer).notice(&notice_of(&self.job.plans, query, message));
-    }
-
     /// Adds what the engine can't know: the input, the output or the query that an error is about.
     fn explain(&self, error: dipnet_query::Error, query: usize, input: impl Display) -> Error {
         if let Some(cause) = error.io_error() {
@@ -583,82 +529,4 @@ impl<'a, 'p> Run<'a, 'p> {
 fn incomplete() -> Error {
     let message = "an output was closed before the input ended, so the others are not complete";
     Error::new(ErrorKind::Io(io::ErrorKind::Other), message)
-}
-
-/// Hands the blocks of one stream to the run that all streams share.
-struct StreamConsumer<'s, 'r, 'a, 'p> {
-    run: &'s Mutex<&'r mut Run<'a, 'p>>,
-    stream: usize,
-}
-
-impl<'a, 'p> StreamConsumer<'_, '_, 'a, 'p> {
-    /// Reads the stream to its end. It is one of `streams` that are read at once.
-    fn read(&mut self, streams: usize) {
-        let run = lock(self.run);
-        let (job, mark) = (run.job, &run.streams[self.stream].mark);
-        let stream = &job.streams[self.stream];
-        let plans: Vec<Plan> = job.plans_of(stream).cloned().collect();
-        let reading = Reading {
-            threads: run.settings.threads,
-            streams,
-            one_at_a_time: job.shares_an_output(stream),
-            follows_newest_time: job.follows_newest_time(stream),
-            resume_at: mark.inputs.iter().map(InputMark::position).collect(),
-            earlier: mark.counts.clone(),
-            followed: mark.live.followed.clone(),
-            ..Reading::new(&stream.inputs, &stream.read, &plans, run.observer)
-        };
-        drop(run);
-        let counts = reading.run(self);
-        _ = self.with(|run| {
-            let is_done = run.is_done(self.stream);
-            match (counts?.finish(), &mut run.peers) {
-                // The part that was not read may have what this one lacks.
-                (Err(lack), _) if is_done => {
-                    run.observer.notice(&format!("up to the LIMIT, {lack}"))
-                }
-                (Err(refusal), Some(peers)) => peers.excuse(&refusal),
-                (verdict, _) => verdict?,
-            }
-            run.end(self.stream)
-        });
-    }
-
-    /// The first failure stops every stream, before a checkpoint can record half a block.
-    fn with(&self, work: impl FnOnce(&mut Run<'a, 'p>) -> Result<()>) -> Result<()> {
-        let mut run = lock(self.run);
-        if run.failure.is_none() {
-            run.failure = work(&mut run).err();
-        }
-        let failure = run.failure.as_ref();
-        failure.map_or(Ok(()), |it| {
-            Err(Error::new(it.kind(), "the run has failed"))
-        })
-    }
-}
-
-impl Consumer for StreamConsumer<'_, '_, '_, '_> {
-    fn begin(&mut self, schema: &Arc<Schema>) -> Result<()> {
-        self.with(|run| run.begin(self.stream, schema))
-    }
-
-    fn records(&mut self, delivery: &mut Delivery<'_, '_>) -> Result<()> {
-        self.with(|run| run.take(self.stream, delivery))
-    }
-
-    fn moved(&mut self, followed: FollowMark) -> Result<()> {
-        self.with(|run| {
-            run.streams[self.stream].mark.live.followed = Some(followed);
-            run.has_changed = true;
-            Ok(())
-        })
-    }
-
-    fn pause(&mut self, is_idle: bool) -> Result<()> {
-        self.with(|run| run.pause(self.stream, is_idle))
-    }
-
-    fn is_done(&self) -> bool {
-        lock(self.run).is_done(self.stream)
-    }
 }
