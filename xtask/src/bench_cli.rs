@@ -6,6 +6,7 @@ mod computed;
 mod contenders;
 mod events;
 mod exact;
+mod formats;
 mod grouped;
 mod parquet;
 mod questions;
@@ -38,8 +39,8 @@ pub(crate) struct Arguments {
     #[arg(long, default_value_t = 3)]
     rounds: usize,
     /// Run only the rows that have all these words in their work or their table's name, as in
-    /// 'events quantile'. The tables are requests, computed, events, parquet, sessions, accuracy
-    /// and tenfold. May be repeated
+    /// 'events quantile'. The tables are requests, computed, formats, events, parquet, sessions,
+    /// accuracy and tenfold. May be repeated
     #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
     only: Vec<String>,
     /// A Python that has the `duckdb` and `polars` packages
@@ -95,6 +96,7 @@ pub(crate) fn run(arguments: Arguments) -> Result<()> {
     let events = Events::new(bench.records);
     requests::compare(&bench);
     computed::compare(&bench);
+    formats::compare(&bench);
     grouped::compare(&bench, &events);
     parquet::compare(&bench);
     sessions::compare(&bench, &events);

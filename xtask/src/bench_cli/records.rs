@@ -84,6 +84,20 @@ pub(super) fn write_log(path: &Path, count: usize) -> io::Result<Truth> {
     })
 }
 
+/// The same requests as a server would send them to syslog, with the path in place of the program.
+/// A line then is about as long as in the access log, and `top` has the same keys to count.
+pub(super) fn write_syslog(path: &Path, count: usize) -> io::Result<Truth> {
+    write(path, "", count, |file, it| {
+        write!(
+            file,
+            "Jan 29 {} web-frontend-01 {}[812]: ",
+            it.clock, it.path
+        )?;
+        write!(file, "{} GET {} {} ", it.ip, it.status, it.bytes)?;
+        writeln!(file, r#""-" "{}""#, it.agent)
+    })
+}
+
 pub(super) fn write_csv(path: &Path, count: usize) -> io::Result<Truth> {
     let header = "time,ip,method,path,status,bytes\n";
     write(path, header, count, |file, it| {

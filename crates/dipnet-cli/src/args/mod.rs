@@ -3,6 +3,7 @@
 mod style;
 pub(crate) mod values;
 
+use std::collections::BTreeSet;
 use std::num::NonZero;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -11,7 +12,7 @@ use std::time::Duration;
 use anyhow::{Result, bail};
 use clap::Args;
 use dipnet::prelude::Seed;
-use dipnet_io::format::{self, Format, LogFormat, Pattern, ReadOptions};
+use dipnet_io::format::{self, Envelope, Format, LogFormat, Pattern, ReadOptions};
 use dipnet_io::run::{Job, Key, Last, Settings, StreamSpec, TimeFields, Timing, Window};
 use dipnet_io::saved::{self, Destination, Secret};
 use dipnet_io::source::Input;
@@ -63,6 +64,18 @@ pub(crate) struct InputArgs {
     /// Whether numbers are written as 1234.5 or as 1.234,5 [default: `,` if `;` separates fields]
     #[arg(long, value_name = ".|,", value_parser = values::decimal_mark)]
     decimal_mark: Option<u8>,
+    /// Take this text as a missing value, as in NA, '\N' or ''. May be repeated
+    #[arg(long = "null", value_name = "TEXT", allow_hyphen_values = true)]
+    nulls: Vec<String>,
+    /// In CSV, this makes the quote or separator after it an ordinary character, as '\' often does
+    #[arg(long, value_name = "CHAR", value_parser = values::escape_char)]
+    escape_char: Option<u8>,
+    /// Take each line out of a container runtime's envelope, and join those that it split
+    #[arg(long, value_name = "RUNTIME", value_parser = values::envelope())]
+    unwrap: Option<Envelope>,
+    /// Remove colour codes before splitting
+    #[arg(long)]
+    strip_ansi: bool,
     /// Stop at a record that can't be read, instead of skipping it
     #[arg(long)]
     strict: bool,
@@ -126,6 +139,10 @@ impl InputArgs {
             comment: self.comment.clone().unwrap_or_default().into_bytes(),
             skip_lines: self.skip_lines.unwrap_or(0),
             decimal_mark: self.decimal_mark,
+            escape: self.escape_char,
+            nulls: self.nulls.iter().cloned().map(Vec::from).collect(),
+            unwrap: self.unwrap,
+            strip_ansi: self.strip_ansi,
             strict: self.strict,
             times: self.times().parser(self.tz.rules.clone()),
             follow: self.follow,
@@ -151,6 +168,7 @@ impl InputArgs {
             log_format: None,
             format,
             delimiter: self.delimiter.filter(|_| takes_delimiter),
+            escape_char: self.escape_char.filter(|_| takes_delimiter),
             ..self.clone()
         }
     }
@@ -175,8 +193,12 @@ impl InputArgs {
             self.year.map(|year| format!("--year {year}")),
             self.decimal_mark
                 .map(|mark| format!("--decimal-mark {}", char::from(mark))),
+            (self.escape_char).map(|byte| format!("--escape-char {}", char::from(byte))),
+            (self.unwrap).map(|envelope| format!("--unwrap {}", envelope.name())),
+            self.strip_ansi.then(|| "--strip-ansi".into()),
         ];
-        flags.into_iter().flatten().collect::<Vec<_>>().join(" ")
+        let nulls = BTreeSet::from_iter(self.nulls.iter().map(|text| format!("--null {text:?}")));
+        Vec::from_iter(flags.into_iter().flatten().chain(nulls)).join(" ")
     }
 
     pub(crate) fn threads(&self) -> usize {

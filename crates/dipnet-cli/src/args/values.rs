@@ -4,9 +4,9 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
-use dipnet_io::format::{self, Format};
+use dipnet_io::format::{self, Envelope, Format};
 use dipnet_io::run::{Last, TimeFields, Window};
-use dipnet_query::internal::time_zone;
+use dipnet_query::internal::{MOST_FIELDS, time_zone};
 use dipnet_query::{Field, Period};
 use jiff::tz::TimeZone;
 use jiff::{Span, SpanRelativeTo};
@@ -39,9 +39,15 @@ pub(crate) fn fields(list: &str) -> Parsed<FieldList> {
             .split_once('-')
             .and_then(|(first, last)| first.parse().ok().zip(last.parse().ok()));
         match range {
-            // The limit keeps a name such as 2024-2025 a name.
-            Some((first @ 1.., last @ ..=999)) if first <= last => {
+            // A name such as 2024-2025 stays a name.
+            Some((1800..=2200, _)) => fields.push(field(item)?),
+            Some((first @ 1.., last)) if first <= last && last - first < MOST_FIELDS => {
                 fields.extend((first..=last).map(Field::Position))
+            }
+            Some((first @ 1..=999, last)) if first <= last => {
+                return Err(format!(
+                    "a range may have {MOST_FIELDS} fields; if this is a name, write '\"{item}\"'"
+                ));
             }
             _ => fields.push(field(item)?),
         }
@@ -115,6 +121,20 @@ pub(crate) fn delimiter(text: &str) -> Parsed<u8> {
             Err("expected one ASCII character, or \\t; for a longer separator, use --regex".into())
         }
     }
+}
+
+pub(crate) fn escape_char(text: &str) -> Parsed<u8> {
+    match text.as_bytes() {
+        br"\\" => Ok(b'\\'),
+        &[byte] if byte.is_ascii_graphic() => Ok(byte),
+        _ => Err(r"expected one ASCII character, such as '\'".into()),
+    }
+}
+
+pub(crate) fn envelope() -> impl TypedValueParser<Value = Envelope> {
+    let named = |name: String| Envelope::ALL.into_iter().find(|it| it.name() == name);
+    PossibleValuesParser::new(Envelope::ALL.map(Envelope::name))
+        .map(move |name| named(name).expect("clap has checked the name"))
 }
 
 pub(crate) fn decimal_mark(text: &str) -> Parsed<u8> {

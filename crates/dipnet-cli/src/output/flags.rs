@@ -25,6 +25,7 @@ pub(super) fn with_flags(message: &str) -> String {
         Setting::Memory => "--memory",
         Setting::Strict => "--strict",
         Setting::Limit => "-n",
+        Setting::DecimalMark => "--decimal-mark",
         Setting::Words => "--words",
         Setting::Percents => "-p",
         Setting::AskedKeys => "--key",

@@ -57,7 +57,11 @@ impl Style {
 
     /// Refuses a run whose rows can't be written in this style.
     pub(crate) fn check(&self, job: &Job, settings: &Settings) -> Result<()> {
-        if self.is_json() && job.formats_passed_on().any(|format| format != "jsonl") {
+        if self.is_json()
+            && job
+                .formats_passed_on()
+                .any(|format| !matches!(format, "jsonl" | "json"))
+        {
             bail!("SELECT * passes records on unchanged; for --json, name the columns");
         }
         if let Form::Prometheus { .. } = self.form

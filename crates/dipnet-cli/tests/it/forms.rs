@@ -24,7 +24,7 @@ fn line_ends_encodings_and_compression() {
         CLEAN.replace('\n', "\r").into(),
         CLEAN.replacen('\n', "\r\n", 2).into(),
         CLEAN.trim_end().into(),
-        CLEAN.replace('\n', "\n\n  \n,,\n").into(),
+        CLEAN.replace('\n', "\n\n  \n").into(),
         marked.clone().into(),
         utf_16(&marked, u16::to_le_bytes),
         utf_16(&marked, u16::to_be_bytes),
@@ -48,6 +48,10 @@ fn line_ends_encodings_and_compression() {
             .prints(ANSWER)
             .quietly();
     }
+    let with_empty_rows = CLEAN.replace('\n', "\n\n  \n,,\n").into_bytes();
+    ask("a.csv", &with_empty_rows)
+        .prints(ANSWER)
+        .only_says("4 empty rows");
 }
 
 #[test]

@@ -281,3 +281,16 @@ fn full_results_merge_and_compare_within_the_memory() {
         stays_within(&folder, line, 64).exits(0);
     }
 }
+
+#[test]
+fn a_json_array_on_one_line_is_read_in_fixed_memory() {
+    let line = "top --format json -f k --memory 1M";
+    let (ran, [peak, code]) = measure_with_code(&Folder::new(), line, |stdin| {
+        let record = format!("{{\"k\":\"a\",\"text\":\"{}\"}},", "x".repeat(1000));
+        stdin.write_all(b"[")?;
+        (0..40_000).try_for_each(|_| stdin.write_all(record.as_bytes()))?;
+        stdin.write_all(b"{\"k\":\"b\"}]")
+    });
+    ran.prints("40000|a / 1|b").quietly();
+    assert!(peak - code < 16.0, "{peak} MiB, of which {code} are code");
+}

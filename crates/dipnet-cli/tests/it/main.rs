@@ -7,12 +7,15 @@ mod cluster;
 mod commands;
 mod compressed;
 mod computed;
+mod directives;
+mod envelopes;
 mod failures;
 #[cfg(unix)]
 mod follow;
 mod forms;
 mod harness;
 mod hist;
+mod json;
 #[cfg(target_os = "linux")]
 mod limits;
 #[cfg(unix)]
@@ -33,6 +36,7 @@ mod rows;
 mod syslog;
 #[cfg(unix)]
 mod terminal;
+mod text_forms;
 mod windows;
 #[cfg(unix)]
 mod writers;

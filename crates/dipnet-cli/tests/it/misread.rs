@@ -273,3 +273,186 @@ fn new_year_without_a_year_gets_a_notice_and_a_way_out() {
     }
     folder.run("count --year 2024-13 both").fails("2024-07");
 }
+
+#[test]
+fn padding_after_copytruncate_is_skipped() {
+    let line = |ip| format!("{ip} - - [29/Jan/2025:13:04:05 +0000] \"GET / HTTP/1.1\" 200 7\n");
+    let log = ["192.0.2.1", "192.0.2.1", "192.0.2.2"].map(line).concat();
+    // The last is longer than a record may be.
+    for zeros in [4, 4096, 65_536, 17 << 20].map(|len| "\0".repeat(len)) {
+        let folder = Folder::with("top", format!("{zeros}{log}"));
+        folder.write("middle", format!("{log}{zeros}{log}{zeros}"));
+        for file in ["top", "middle"] {
+            let ran = folder.run(&format!("distinct --format combined -f ip {file}"));
+            ran.prints("2").only_says("zero bytes");
+        }
+    }
+    let zeros = "\0".repeat(100_000);
+    pipe("top --csv -f k", format!("{zeros}k,v\na,1\n"))
+        .prints("1|a")
+        .only_says("zero bytes");
+    pipe("top", format!("a\ncut{zeros}a\n"))
+        .prints("2|a / 1|cut")
+        .only_says("zero bytes");
+    pipe("top -d \\0 -f 3", "\0\0a\n").prints("1|a").quietly();
+}
+
+#[test]
+fn colour_codes_get_a_notice_and_can_be_removed() {
+    let count = "count --where 'level = `error`'";
+    let plain = "level=info\n".repeat(10_000);
+    for (format, log) in [
+        ("logfmt", "level=\x1b[31merror\x1b[0m\n".into()),
+        (
+            "logfmt",
+            format!("{plain}level=\x1b[1;38:5:9merror\x1b(B\x1b[m\x1b[K\n"),
+        ),
+        ("logfmt", "level=#033[31merror#033[0m\n".into()),
+        ("jsonl", r#"{"level":"\u001b[31merror\u001b[0m"}"#.into()),
+        (
+            "csv",
+            "level,n\n\x1b]8;;http://a\x1b\\error\x1b]8;;\x07,1\n".into(),
+        ),
+    ] {
+        let count = format!("{count} --format {format}");
+        pipe(&count, &log).prints("0").only_says("--strip-ansi");
+        pipe(&format!("{count} --strip-ansi"), &log)
+            .prints("1")
+            .quietly();
+    }
+    let table = "\x1b[1mlevel\x1b[0m,n\nerror,1\n";
+    pipe(&format!("{count} --csv"), table).fails("--strip-ansi");
+    pipe(&format!("{count} --csv --strip-ansi"), table)
+        .prints("1")
+        .quietly();
+    pipe("top --jsonl --strip-ansi -f a", r#"{"a":"\\u001b[0m"}"#).prints(r"1|\\u001b[0m");
+}
+
+#[test]
+fn json_that_is_not_json_lines_gets_a_notice() {
+    let objects = ["{\n  \"a\": 1\n}"; 3];
+    for text in [
+        format!("[\n{}\n]\n", objects.join(",\n")),
+        objects.join("\n"),
+        r#"[{"a":1},{"a":1},{"a":1}]"#.into(),
+    ] {
+        pipe("count", &text).exits(0).only_says("--format json");
+        pipe("top --jsonl -f a", &text).fails("--format json");
+        pipe("count --format json", &text).prints("3").quietly();
+    }
+    pipe("count", "[{main}] started\n[1] done\n")
+        .prints("2")
+        .quietly();
+}
+
+#[test]
+fn a_header_behind_a_marker_gets_a_notice() {
+    let zeek = "#fields\tts\tid.orig_h\tid.orig_p\n1.0\t10.0.0.1\t68\n";
+    pipe("top --tsv -f id.orig_h", zeek).only_says("--format zeek");
+    pipe("top --format zeek -f id.orig_h", zeek)
+        .prints("1|10.0.0.1")
+        .quietly();
+    pipe("top --tsv --comment # -f id.orig_h", zeek).fails("--format zeek");
+    pipe("top --comment # -f 2", zeek).prints("1|10.0.0.1");
+    pipe("count", "#Fields: a b\n1 2\n").only_says("--format w3c");
+    pipe("top --csv -f a", "#,a,b\n1,2\n").only_says("one column off");
+    pipe("top --csv -f a", "#,a,b\n1,2,3\n")
+        .prints("1|2")
+        .quietly();
+}
+
+#[test]
+fn rows_of_only_nulls_are_counted() {
+    pipe("count --csv", "a,b\n1,2\n,\n2,3\n")
+        .prints("2")
+        .only_says("1 empty row");
+    pipe("count --tsv", "a\tb\n\t\n1\t2\n\n\t\n")
+        .prints("1")
+        .only_says("2 empty rows");
+    pipe("count --csv", "a\n1\n\n2\n")
+        .prints("2")
+        .only_says("1 empty row");
+    pipe("count --csv", "a,b\n1,2\n\n").prints("1").quietly();
+}
+
+#[test]
+fn thousands_separators_are_read_where_they_are_certain() {
+    let sum = "count --csv --weight n";
+    pipe(sum, "n,k\n\"1,200.50\",a\n300.25,b\n\"12,000.00\",c\n")
+        .prints("13500.75")
+        .quietly();
+    for (text, mark, value) in [
+        (" 1,137 ", '.', "1137"),
+        ("1,137", ',', "1.137"),
+        ("1,5", ',', "1.5"),
+        ("1 137", '.', "1137"),
+    ] {
+        let table = format!("n,k\n\"{text}\",a\n0,b\n");
+        pipe(sum, &table).prints("0").only_says("--decimal-mark");
+        pipe(&format!("{sum} --decimal-mark {mark}"), &table)
+            .prints(value)
+            .quietly();
+    }
+}
+
+#[test]
+fn a_number_with_a_unit_gets_the_name_of_its_function() {
+    let quantile = "quantile --format logfmt -f took";
+    pipe(quantile, "took=900ms\ntook=1.5s\n").says("Seconds()");
+    pipe(quantile, "took=1m30s\n").says("Seconds()");
+    pipe(quantile, "took=1.5KiB\n").says("Bytes()");
+}
+
+#[test]
+fn a_range_may_have_a_thousand_fields() {
+    let row = Vec::from_iter((1..=1600).map(|column| column.to_string()));
+    for (first, last) in [(1, 1000), (1500, 1502)] {
+        pipe(&format!("top -f {first}-{last}"), row.join(" "))
+            .prints(&format!("1|{}", row[first - 1..last].join("|")));
+    }
+    pipe("top -f 1-1600", "").fails("1024 fields");
+    let table = "500-1000,2024-2025\na,b\n";
+    pipe("top --csv -f 2024-2025", table).prints("1|b");
+    pipe("top --csv -f 500-1000", table).fails("'\"500-1000\"'");
+}
+
+#[test]
+fn a_text_can_stand_for_a_missing_value() {
+    let table = "k,n\nNA,1\n\\N,2\n,3\na,NA\n\"NA\",4\n";
+    let nulls = r"--csv --null NA --null \N --null ''";
+    pipe(&format!("top -f k {nulls}"), table)
+        .prints("1|a")
+        .only_says("4 records with no value");
+    let sql = "SELECT Count(*) AS r, Count(k) AS k, Sum(n) AS n FROM s";
+    pipe(&format!("query '{sql}' {nulls} --strict"), table).prints("r|k|n / 5|1|10");
+    pipe("distinct --null NA", "a\nNA\n")
+        .prints("1")
+        .only_says("1 empty row");
+    pipe("top --jsonl -f a --null -", "{\"a\":\"-\"}\n{\"a\":1}").prints("1|1");
+}
+
+#[test]
+fn quotes_may_be_escaped_by_a_backslash() {
+    let top = r"top --csv -f k,n --escape-char \ --null \N";
+    for (cell, key) in [
+        (r#""a \"b\", c""#, r#"a "b", c"#),
+        (r#""a\\""#, r"a\\"),
+        ("\"a\\\"\nb\"", r#"a"\nb"#),
+        (r#""a""b""#, r#"a"b"#),
+        (r#"a\,\"b"#, r#"a,"b"#),
+        ("a\\\nb", r"a\nb"),
+        (r"\\N", r"\\N"),
+        (r"C:\dir", r"C:\\dir"),
+    ] {
+        let table = format!("k,n\n{}\\N,1\n", format!("{cell},1\n").repeat(12_000));
+        pipe(top, table)
+            .prints(&format!("12000|{key}|1"))
+            .only_says("1 record with no value");
+    }
+    pipe("top --csv -f k", "k,n\n\"a \\\"b\\\"\",1\n").says("--escape-char");
+    pipe("top --csv -f k", "k,n\n\"C:\\\",1\n")
+        .prints(r"1|C:\\")
+        .quietly();
+    pipe(r"count --jsonl --escape-char \", "1").fails("--csv");
+    pipe("count --csv -d ; --escape-char ;", "1").fails("separator");
+}

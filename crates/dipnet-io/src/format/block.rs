@@ -1,6 +1,10 @@
 //! The unit of work that one thread decodes.
 
+use std::sync::Arc;
+
 use jiff::Timestamp;
+
+use super::text::directives::Directives;
 
 /// A place between records.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -48,6 +52,8 @@ pub struct Block {
     pub(crate) arrived: Timestamp,
     #[cfg(feature = "parquet")]
     pub(super) columns: Vec<super::parquet::Cells>,
+    /// Those in force at its start, in a format whose columns may change within an input.
+    pub(crate) directives: Option<Arc<Directives>>,
 }
 
 impl Block {

@@ -7,6 +7,8 @@ use crate::time::{Months, TimeParser};
 pub struct BatchCounts {
     pub records: u64,
     pub skipped: u64,
+    /// The rows of a table that had no value at all.
+    pub empty_rows: u64,
     /// How many records had been read when the last one was skipped.
     pub records_before_last_skip: u64,
     /// The first record that was skipped, as `line N: reason`.

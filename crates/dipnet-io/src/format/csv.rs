@@ -10,8 +10,8 @@ use super::text::grid::Grid;
 use super::text::header::{CsvTop, Hints, line_of, resemblance};
 use super::text::masks::{Marks, WIDTH, Window, through_first};
 use super::text::quoting::{Dialect, Quotes, RawField, Scanned};
-use super::text::split::{Cell, Cells, Flaw, Record, Split, Text, content_end};
-use super::text::{Head, Layout, TextFormat};
+use super::text::split::{Cells, Flaw, Record, Split, Text, content_end};
+use super::text::{Framing, Head, Layout, TextFormat};
 use crate::error::{Result, fail};
 
 /// A quoted field may hold separators and line ends.
@@ -78,11 +78,11 @@ fn layout(head: &Head<'_>, hints: Hints<'_>) -> Result<Option<Layout>> {
     let fields = &head.wanted.fields;
     let as_csv = Hints {
         separator: None,
-        multiline: true,
+        multiline: Hints::new(head).multiline,
         ..hints
     };
     if let Some(header) = top.header.as_ref().filter(|it| it.names.len() == 1)
-        && !hints.multiline
+        && hints.multiline != as_csv.multiline
         && resemblance(head.text, head.start, as_csv).is_some()
     {
         if fields
@@ -120,9 +120,10 @@ fn layout(head: &Head<'_>, hints: Hints<'_>) -> Result<Option<Layout>> {
         splitter.header.len(),
     );
     let mut layout = Layout::new(splitter);
-    layout.grid = grid;
+    layout.grid = grid.filter(|_| top.dialect.escape.is_none());
     schema.header = top.header;
-    (layout.schema, layout.dialect, layout.body) = (schema, Some(top.dialect), top.body);
+    layout.framing = Framing::Rows(top.dialect);
+    (layout.schema, layout.body) = (schema, top.body);
     Ok(Some(layout))
 }
 
@@ -218,7 +219,7 @@ impl CsvSplitter {
             overflows |=
                 index >= self.columns && !text[field.range.clone()].trim_ascii().is_empty();
             for slot in (0..self.indices.len()).filter(|&slot| self.indices[slot] == index) {
-                cells.slots[slot] = cell_of(&field, text, cells);
+                cells.slots[slot] = self.dialect.cell(&field, text, cells);
             }
             let raw = &text[field.range];
             is_open = !field.quoted && raw.starts_with(b"\"") && !raw[1..].contains(&b'"');
@@ -268,8 +269,10 @@ impl Split for CsvSplitter {
         cells: &mut Cells,
     ) -> Record {
         let Text { padded, len } = text;
+        let escape = self.dialect.escape;
+        let has_escape = |end: usize| escape.is_some_and(|it| padded[start..end].contains(&it));
         let end = match self.mark_regular(simd, padded, start) {
-            Some(end) if self.separators.count() < self.columns => end,
+            Some(end) if self.separators.count() < self.columns && !has_escape(end) => end,
             _ => return self.split_any(&padded[..len], start, cells),
         };
         let content = start..content_end(padded, start, end);
@@ -281,7 +284,7 @@ impl Split for CsvSplitter {
                         range: range.start + 1..range.end - 1,
                         quoted: true,
                     };
-                    cells.slots[slot] = cell_of(&field, padded, cells);
+                    cells.slots[slot] = self.dialect.cell(&field, padded, cells);
                 }
                 range => cells.set(slot, range),
             }
@@ -295,15 +298,6 @@ impl Split for CsvSplitter {
                 None
             },
         )
-    }
-}
-
-#[inline]
-fn cell_of(field: &RawField, text: &[u8], cells: &mut Cells) -> Cell {
-    if field.quoted && memchr::memchr(b'"', &text[field.range.clone()]).is_some() {
-        cells.unescape(|value| field.unescape_into(text, value))
-    } else {
-        Cell::Text(field.range.clone())
     }
 }
 

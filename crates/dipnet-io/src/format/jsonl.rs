@@ -55,7 +55,7 @@ fn refuse_json_array(text: &[u8], wanted: &Wanted) -> Result<()> {
     {
         fail!(
             Input,
-            "this is one JSON array, not one value on each line; pipe it through `jq -c '.[]'`"
+            "this is one JSON array, not one value on each line; read it with --format json"
         );
     }
     Ok(())

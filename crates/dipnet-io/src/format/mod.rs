@@ -11,6 +11,7 @@ mod block;
 mod combined;
 mod counts;
 mod csv;
+mod json;
 mod jsonl;
 mod log_format;
 mod logfmt;
@@ -23,6 +24,8 @@ mod plain;
 mod schema;
 mod syslog;
 mod text;
+mod w3c;
+mod zeek;
 
 use std::fmt::Debug;
 use std::sync::Arc;
@@ -37,6 +40,7 @@ pub use self::options::{ReadOptions, Wanted};
 pub use self::pattern::Pattern;
 pub(crate) use self::schema::SameColumns;
 pub use self::schema::{Header, Schema};
+pub use self::text::envelope::Envelope;
 use crate::error::Result;
 use crate::source::{BytesRead, COMPRESSED_EXTENSIONS, Input};
 
@@ -52,6 +56,9 @@ pub fn all() -> Vec<Arc<dyn Format>> {
         Arc::new(logfmt::Logfmt),
         #[cfg(feature = "parquet")]
         Arc::new(parquet::Parquet),
+        Arc::new(json::Json),
+        Arc::new(w3c::W3c),
+        Arc::new(zeek::Zeek),
     ]
 }
 

@@ -27,6 +27,12 @@ pub(crate) fn resolve(field: &Field, columns: &[impl AsRef<[u8]>]) -> Result<usi
     if found.is_empty() {
         found = matching(&|column| fits(&name, column));
     }
+    if let Some(range) = range_named(field, columns).filter(|_| found.is_empty()) {
+        fail!(
+            Input,
+            "there is no field {name}; for the column named {range}, write '\"{range}\"'"
+        );
+    }
     match found[..] {
         [index] => Ok(index),
         [] => fail!(
@@ -41,6 +47,17 @@ pub(crate) fn resolve(field: &Field, columns: &[impl AsRef<[u8]>]) -> Result<usi
             second + 1
         ),
     }
+}
+
+/// A column whose name, such as `500-1000`, was taken for a range of fields that holds `field`.
+fn range_named(field: &Field, columns: &[impl AsRef<[u8]>]) -> Option<String> {
+    let holds = |name: &str| {
+        let (first, last) = name.split_once('-')?;
+        let range = first.parse().ok()?..=last.parse().ok()?;
+        Some(matches!(field, Field::Position(position) if range.contains(position)))
+    };
+    let mut names = columns.iter().map(|column| excerpt(column.as_ref()));
+    names.find(|name| holds(name) == Some(true))
 }
 
 pub(crate) fn name_of(field: &Field) -> String {
@@ -67,7 +84,7 @@ pub(crate) fn index_of(field: &Field, advice: &str) -> Result<usize> {
     }
 }
 
-fn list(columns: &[impl AsRef<[u8]>]) -> String {
+pub(crate) fn list(columns: &[impl AsRef<[u8]>]) -> String {
     const MOST: usize = 100;
     let shown = columns
         .iter()

@@ -6,8 +6,8 @@ use std::time::Duration;
 use dipnet_query::internal::PlanPlumbing;
 use dipnet_query::{Batch, Clock, Field, Plan};
 
-use super::Format;
 use super::plain::Plain;
+use super::{Envelope, Format};
 use crate::error::{Result, fail};
 use crate::source::Input;
 use crate::time::TimeParser;
@@ -25,6 +25,15 @@ pub struct ReadOptions {
     pub skip_lines: usize,
     /// `None` goes by the separator.
     pub decimal_mark: Option<u8>,
+    /// What makes the quote or separator after it an ordinary character, in CSV or TSV.
+    pub escape: Option<u8>,
+    /// The texts that stand for a missing value.
+    pub nulls: Vec<Vec<u8>>,
+    /// Whether the key is the whole record, which is then missing if it is one of those.
+    pub keys_on_record: bool,
+    /// What each line is taken out of, before the format applies.
+    pub unwrap: Option<Envelope>,
+    pub strip_ansi: bool,
     /// Stop at a record that can't be read.
     pub strict: bool,
     /// Make a record of each word of these fields, or of the whole record if there are none.
@@ -44,6 +53,11 @@ impl ReadOptions {
         let found = || super::by_content(input).or_else(|| super::by_extension(input));
         let format = self.format.clone().or_else(found);
         format.unwrap_or_else(|| Arc::new(Plain))
+    }
+
+    /// Whether runs of zero bytes are padding, and not empty fields.
+    pub(crate) fn may_have_padding(&self) -> bool {
+        self.delimiter != Some(0)
     }
 
     /// Refuses a delimiter that does not go with the format.
@@ -77,6 +91,10 @@ pub struct Wanted {
     pub(crate) whole_record: bool,
     /// Whether a condition orders the field `time` by its bytes.
     pub(crate) orders_time_as_text: bool,
+    /// Whether records are printed whole, under the input's header.
+    pub(crate) passes_records: bool,
+    /// Whether the user has said how times are written.
+    pub(crate) has_time_format: bool,
 }
 
 impl Wanted {
@@ -118,6 +136,8 @@ impl Wanted {
                 None => plans.iter().any(PlanPlumbing::reads_whole_record),
             },
             orders_time_as_text: plans.iter().any(|plan| plan.orders_as_text("time")),
+            passes_records: options.words.is_none() && plans.iter().any(Plan::passes_records),
+            has_time_format: options.times.has_format(),
         }
     }
 

@@ -17,13 +17,11 @@ use super::text::masks;
 use super::text::quoting::{Dialect, Scanned};
 use super::text::split::*;
 
-const CSV: Dialect = Dialect {
-    separator: b',',
-    multiline: true,
-};
+const CSV: Dialect = Dialect::CSV;
 const TSV: Dialect = Dialect {
     separator: b'\t',
     multiline: false,
+    escape: None,
 };
 
 type Row = Result<Vec<Option<Vec<u8>>>, Flaw>;

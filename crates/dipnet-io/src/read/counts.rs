@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Reading;
 use crate::error::{Result, fail};
-use crate::format::names::name_of;
+use crate::format::names::{list, name_of};
 use crate::format::{BatchCounts, Schema, Wanted};
 use crate::observer::Observer;
 use crate::time::Months;
@@ -45,6 +45,8 @@ pub(crate) struct StreamCounts<'a> {
     /// Whether the newest record was skipped.
     ends_in_skipped: bool,
     months: Months,
+    /// Those of this run. A checkpoint does not keep them.
+    empty_rows: u64,
     /// The subjects of the notices so far.
     said: Vec<String>,
 }
@@ -65,6 +67,7 @@ impl<'a> StreamCounts<'a> {
             follows_newest_time: reading.follows_newest_time,
             ends_in_skipped: false,
             months: Months::default(),
+            empty_rows: 0,
             said: Vec::new(),
         }
     }
@@ -96,6 +99,7 @@ impl<'a> StreamCounts<'a> {
         if records + skipped > 0 {
             self.ends_in_skipped = skipped > 0 && batch.records_before_last_skip == records;
         }
+        self.empty_rows += take(&mut batch.empty_rows);
         let total = &mut self.total;
         total.records = total.records.saturating_add(records);
         total.skipped = total.skipped.saturating_add(skipped);
@@ -204,10 +208,27 @@ impl<'a> StreamCounts<'a> {
                     }
                 });
         }
+        match self.empty_rows {
+            0 => {}
+            1 => self
+                .observer
+                .notice("left out 1 empty row, which has no value in any field"),
+            rows => self.observer.notice(&format!(
+                "left out {rows} empty rows, which have no value in any field"
+            )),
+        }
         self.warn_of_stopped_clock();
-        match self.unseen_field() {
-            Some(field) => fail!(Input, "no record has the field '{field}'"),
-            None => Ok(()),
+        match (
+            self.unseen_field(),
+            self.first.as_ref().and_then(|it| it.header.clone()),
+        ) {
+            (Some(field), Some(header)) => fail!(
+                Input,
+                "no record has the field '{field}'; the first fields are {}",
+                list(&header.names)
+            ),
+            (Some(field), None) => fail!(Input, "no record has the field '{field}'"),
+            (None, _) => Ok(()),
         }
     }
 }

@@ -11,13 +11,29 @@ use jiff::tz::TimeZone;
 
 use super::{Consumer, Delivery, Reading};
 use crate::error::Result;
-use crate::format::{Format, Pattern, ReadOptions, Schema, by_name};
+use crate::format::{Envelope, Format, LogFormat, Pattern, ReadOptions, Schema, by_name};
 use crate::source::{Input, text_of};
 use crate::time::{TimeFormat, TimeParser};
 
-/// Each format, and a statement that reads its fields.
-static FORMATS: LazyLock<Vec<(Arc<dyn Format>, Plan)>> = LazyLock::new(|| {
-    let named = |name| by_name(name).unwrap();
+/// Each way of reading, and a statement that reads its fields.
+static FORMATS: LazyLock<Vec<(ReadOptions, Plan)>> = LazyLock::new(|| {
+    let of = |format: Arc<dyn Format>| ReadOptions {
+        format: Some(format),
+        ..ReadOptions::default()
+    };
+    let named = |name| of(by_name(name).unwrap());
+    let log_format = |text| of(Arc::new(LogFormat::new(text).unwrap()));
+    let unwrapped = |envelope, name| ReadOptions {
+        unwrap: Some(envelope),
+        strip_ansi: true,
+        ..named(name)
+    };
+    let escaped = ReadOptions {
+        escape: Some(b'\\'),
+        nulls: vec![br"\N".into()],
+        ..named("csv")
+    };
+    let nginx = r#"<$time_local $request $upstream_addr "$http_x" $host$uri$is_args$args $status"#;
     let pattern = Pattern::new(r"(\S+) (?<k>\w*)( .*)?").unwrap();
     let formats = [
         (named("plain"), ["$1", "$2", "$4"]),
@@ -27,12 +43,23 @@ static FORMATS: LazyLock<Vec<(Arc<dyn Format>, Plan)>> = LazyLock::new(|| {
         (named("jsonl"), ["t", "a.k", "a.b[1]"]),
         (named("combined"), ["time", "path", "agent"]),
         (named("logfmt"), ["t", "k", "k + 0"]),
-        (Arc::new(pattern), ["$1", "k", "$3"]),
+        (of(Arc::new(pattern)), ["$1", "k", "$3"]),
         (named("syslog"), ["time", "program", "message"]),
+        (log_format(nginx), ["time", "path", "args"]),
+        (
+            log_format("%{%F %T}t.%{msec_frac}t %h %U%q %D"),
+            ["time", "args", "request_time"],
+        ),
+        (named("json"), ["t", "a.k", "a"]),
+        (named("w3c"), ["time", "k", "$2"]),
+        (named("zeek"), ["ts", "k", "$2"]),
+        (unwrapped(Envelope::Docker, "logfmt"), ["t", "k", "k + 0"]),
+        (unwrapped(Envelope::Cri, "csv"), ["t", "k", "k + 0"]),
+        (escaped, ["t", "k", "k + 0"]),
         #[cfg(feature = "parquet")]
         (named("parquet"), ["t", "k", "a.b + 0"]),
     ];
-    let plans = |(format, [time, first, second]): (Arc<dyn Format>, [&str; 3])| {
+    let plans = |(format, [time, first, second]): (ReadOptions, [&str; 3])| {
         let mut options = Options::new();
         options.clock(Clock::Field(Field::parse(time.trim_start_matches('$'))));
         ["", ", System.Timestamp"].map(|stamp| {
@@ -83,7 +110,6 @@ pub fn records(bytes: &[u8], scratch: &Path) -> usize {
     fs::write(scratch, stored).unwrap();
     let read = |one_at_a_time| {
         let options = ReadOptions {
-            format: Some(format.clone()),
             delimiter: flag(0).then_some(b';'),
             no_header: flag(1),
             comment: if flag(2) { b"#".into() } else { Vec::new() },
@@ -96,7 +122,7 @@ pub fn records(bytes: &[u8], scratch: &Path) -> usize {
                 Some(Clock::Field(date)) if flag(7) => Some([date.clone(), Field::parse("2")]),
                 _ => None,
             },
-            ..ReadOptions::default()
+            ..format.clone()
         };
         let mut collector = Collector {
             run: Executor::new(plan).unwrap(),
@@ -113,7 +139,7 @@ pub fn records(bytes: &[u8], scratch: &Path) -> usize {
     };
     let (rows, text) = read(false);
     assert_eq!(read(true), (rows.clone(), text.clone()));
-    if let Some(text) = text.filter(|_| format.is_text()) {
+    if let Some(text) = text.filter(|_| format.format_of(&Input::Stdin).is_text()) {
         let mut expected = Vec::new();
         let mut decoded = text_of(Box::new(File::open(scratch).unwrap())).unwrap();
         decoded.read_to_end(&mut expected).unwrap();
@@ -177,6 +203,14 @@ pub fn record_samples() -> Vec<Vec<u8>> {
         "t=5 k=\"x\\ty\" flag\nt=6 k=2.5\n",
         "5 key rest\n6 \n",
         "<34>Oct  1 22:14:15 h su[7]: x\n<1>1 2003-10-11T22:14:15Z h p - id [a b=\"\\]\"][c] \u{feff}m\n",
+        "<29/Jan/2025:13:04:05 +0000 GET /a HTTP/1.1 a:1, b:2 : c \"x\\\"y\" h/p?q 200\n",
+        "2025-01-29 13:04:05.250 ::1 /a?b 1500\n\0\0\x002025-01-29 13:04:06.000 h / -\n",
+        "[\n {\"t\": 5, \"a\": {\"k\": \"x]\\\"\"}},\n [1], 7,{\"t\":6,\"a\":\n[true ]}\n]\x1b[0m{\"t\":7}",
+        "#Date: 2025-01-29 00:00:00\n#Fields: time k\n13:04:05 \"a \"\"b\"\n#Fields: k date time\n-\t2025-01-30\t01:00\n",
+        "#separator \\x09\n#unset_field\t-\n#fields\tts\tk\n5.5\ta\\x09\\\\\n#fields,k,ts\n(empty),6\n#close\n",
+        "{\"log\":\"t=5 \",\"stream\":\"stdout\"}\n{\"log\":\"t=6 k=1\\n\",\"stream\":\"stderr\"}\n{\"log\":\"k=\\u001b[1m2\\r\\n\"}\n",
+        "5Z stdout P t,\n5Z stdout F k\nbare\n6Z stderr F 6,\x1b]8;;a\x07\"x\"\n7Z stdout P 7,1",
+        "t,k\n5,\"a\\\"\\\\\"\n6,b\\,\\\nc\n7,\\N\n8,\"1,200.5\"\n",
     ];
     let forms = |(format, file): (u8, &str)| {
         let utf_16 = Vec::from_iter(file.encode_utf16().flat_map(u16::to_le_bytes));
@@ -203,7 +237,9 @@ pub fn stored_samples(folder: &Path) -> Vec<Vec<u8>> {
         } else {
             "plain"
         };
-        let place = FORMATS.iter().position(|it| it.0.info().name == format);
+        let place = FORMATS
+            .iter()
+            .position(|it| it.0.format_of(&Input::Stdin).info().name == format);
         if let Some(place) = place.filter(|_| name.starts_with("fuzz-")) {
             // With the time, and then with the words of whole records.
             for start in [[place as u8 + 1, 0], [place as u8, 1 << 5]] {

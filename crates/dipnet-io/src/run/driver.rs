@@ -328,7 +328,12 @@ impl<'a, 'p> Run<'a, 'p> {
 
     fn take(&mut self, index: usize, delivery: &mut Delivery<'_, '_>) -> Result<()> {
         let stream = &self.job.streams[index];
-        let archive = self.streams[index].archive.as_mut();
+        let mut archive = self.streams[index].archive.as_mut();
+        if let Some((archive, directives)) =
+            archive.as_mut().zip(delivery.block().directives.as_ref())
+        {
+            archive.set_directives(directives.text(|_| true));
+        }
         if let Some(archive) = archive.filter(|it| it.mark().is_none()) {
             // A resumed run must know which parts are its own before any record is in one.
             archive.open_part()?;

@@ -170,6 +170,7 @@ impl Job {
             Question::Count | Question::Sample { .. } | Question::SampleRate { .. }
         );
         stream.keys_on_record = has_key && key.fields.is_empty() && !key.words;
+        stream.read.keys_on_record = stream.keys_on_record;
         options.words(key.words);
         if !key.words {
             options.key(key.fields);

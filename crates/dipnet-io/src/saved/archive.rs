@@ -63,6 +63,7 @@ pub(crate) struct Archive {
     open: Option<Part>,
     /// How the present input's parts begin, and how their names end.
     head: Vec<u8>,
+    directives: Vec<u8>,
     extension: &'static str,
     pending: Vec<u8>,
     pending_since: Instant,
@@ -111,6 +112,7 @@ impl Archive {
             mark: None,
             open: None,
             head: Vec::new(),
+            directives: Vec::new(),
             extension: "log",
             pending: Vec::new(),
             pending_since: Instant::now(),
@@ -199,7 +201,13 @@ impl Archive {
     pub(crate) fn begin(&mut self, head: &[u8], extension: &'static str) -> Result<()> {
         self.close()?;
         (self.head, self.extension) = (head.to_vec(), extension);
+        self.directives.clear();
         Ok(())
+    }
+
+    /// Sets the lines that name the columns of the next records, for a part that begins with them.
+    pub(crate) fn set_directives(&mut self, lines: Vec<u8>) {
+        self.directives = lines;
     }
 
     /// Turns to another file of a followed stream, which shares a part if it has the same header.
@@ -215,6 +223,7 @@ impl Archive {
         if self.open.is_none() {
             self.create_part().with_context(|| self.failure())?;
             self.pending.extend_from_slice(&self.head);
+            self.pending.extend_from_slice(&self.directives);
             self.write_frame()?;
         }
         Ok(())

@@ -109,7 +109,7 @@ impl Wrapping {
         }
         // Without a byte-order mark, UTF-16 shows as ASCII with a zero in every other byte.
         let pairs = start[..start.len().min(SIGNATURE_LEN)].as_chunks::<2>().0;
-        let is_text = |byte: u8| byte.is_ascii_graphic() || byte.is_ascii_whitespace();
+        let is_text = |byte: u8| byte.is_ascii_graphic() || b" \t\r\n\x0c\x1b".contains(&byte);
         if pairs.len() < 4 {
             Self::None
         } else if pairs.iter().all(|&[low, high]| high == 0 && is_text(low)) {

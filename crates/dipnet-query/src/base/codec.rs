@@ -281,12 +281,18 @@ impl Saved for DecimalMark {
             Self::Point => 0,
             Self::LikelyComma => 1,
             Self::Comma => 2,
+            Self::CertainPoint => 3,
         });
     }
 
     fn read(input: &mut Decoder<'_>) -> Loaded<Self> {
-        let tag = input.tag("the decimal mark", 3)?;
-        Ok([Self::Point, Self::LikelyComma, Self::Comma][usize::from(tag)])
+        let tag = input.tag("the decimal mark", 4)?;
+        Ok([
+            Self::Point,
+            Self::LikelyComma,
+            Self::Comma,
+            Self::CertainPoint,
+        ][usize::from(tag)])
     }
 }
 

@@ -3,7 +3,7 @@
 use std::fmt;
 
 /// How many fields one plan may read.
-pub(crate) const MOST_FIELDS: usize = 1024;
+pub const MOST_FIELDS: usize = 1024;
 
 /// A field of a record. The reader of the input format decides what a name means.
 ///

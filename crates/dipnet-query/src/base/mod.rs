@@ -21,8 +21,9 @@ mod value;
 pub(crate) use codec::{Decoder, Encoder, FORMAT_VERSION, Loaded, Saved, check_tick};
 pub use error::{Error, ErrorKind, Place};
 pub(crate) use error::{Result, excerpt};
+pub use field::MOST_FIELDS;
+pub(crate) use field::intern;
 pub use field::{Clock, Field};
-pub(crate) use field::{MOST_FIELDS, intern};
 pub(crate) use key::{Key, KeyLayout, lowercase_into, push_part, push_varint, take_varint};
 pub(crate) use notice::counted;
 pub use notice::{Notice, NoticeKind};
@@ -30,9 +31,9 @@ pub(crate) use number::{Decimal, Ratio, Repr, Rounding, Unreadable, add_up};
 pub use number::{DecimalMark, Number};
 pub use setting::Setting;
 pub(crate) use setting::{
-    ASKED_KEYS, BINS, BOUNDS, BY, CAPACITY, CLOCK, DECIMALS, EXACT, FILL, FILTER, HASHES_ONLY,
-    IGNORE_CASE, INVERT, KEY, LAST, LATENESS, LATENESS_END, LIMIT, MEMORY, PERCENTS, RATE, SAMPLE,
-    SAMPLE_RATE, SIGNED, SKETCH, STRICT, WEIGHT, WINDOW, WORDS,
+    ASKED_KEYS, BINS, BOUNDS, BY, CAPACITY, CLOCK, DECIMAL_MARK, DECIMALS, EXACT, FILL, FILTER,
+    HASHES_ONLY, IGNORE_CASE, INVERT, KEY, LAST, LATENESS, LATENESS_END, LIMIT, MEMORY, PERCENTS,
+    RATE, SAMPLE, SAMPLE_RATE, SIGNED, SKETCH, STRICT, WEIGHT, WINDOW, WORDS,
 };
 pub(crate) use setting::{LET, TIME_FORMAT, YEAR, ZONE};
 pub(crate) use span::{HashedSpan, Span};

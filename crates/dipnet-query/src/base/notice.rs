@@ -10,7 +10,7 @@ pub enum NoticeKind {
     Missing,
     /// Fields that should be numbers were other text.
     NotANumber,
-    /// Numbers such as `1.234` appeared among decimal commas.
+    /// Numbers such as `1.234` appeared among decimal commas, or `1,234` among points.
     AmbiguousNumber,
     /// Records had no time.
     NoTime,

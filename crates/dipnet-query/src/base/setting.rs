@@ -50,6 +50,7 @@ settings! {
     MEMORY = Memory: "`Options::memory`",
     STRICT = Strict: "`Options::strict`",
     LIMIT = Limit: "`Options::limit`",
+    DECIMAL_MARK = DecimalMark: "`Batch::set_decimal_mark`",
     WORDS = Words: "`words`",
     PERCENTS = Percents: "`percents`",
     ASKED_KEYS = AskedKeys: "`keys`",

@@ -2,7 +2,8 @@
 
 use crate::base::time_parser::TimeNotice;
 use crate::base::{
-    Decoder, Encoder, Field, Loaded, Notice, NoticeKind, Unreadable, counted, excerpt, intern,
+    DECIMAL_MARK, Decoder, Encoder, Field, Loaded, Notice, NoticeKind, Unreadable, counted,
+    excerpt, intern,
 };
 use crate::plan::Steps;
 
@@ -219,17 +220,39 @@ pub(crate) fn name(fields: &[Field], field: usize) -> String {
 }
 
 pub(crate) fn complaint(name: &str, why: Unreadable, text: &[u8]) -> String {
-    let text = if text.is_empty() {
+    let shown = if text.is_empty() {
         String::new()
     } else {
         format!("{}, which is ", excerpt(text))
     };
     match why {
-        Unreadable::Ambiguous => {
-            format!(
-                "{name} is {text}ambiguous among decimal commas: the dot could mark thousands or decimals"
-            )
+        Unreadable::Ambiguous => format!(
+            "{name} is {shown}ambiguous: its dot or comma could mark thousands or decimals; say \
+             which mark is decimal with {DECIMAL_MARK}"
+        ),
+        _ => format!("{name} is {shown}not a number{}", advice(text)),
+    }
+}
+
+/// How to get a number of `text`, if it looks like one with a unit or with other marks.
+fn advice(text: &[u8]) -> String {
+    let text = String::from_utf8_lossy(text.trim_ascii());
+    let is_in_number = |it: char| it.is_ascii_digit() || "+-., ".contains(it);
+    let unit = text.trim_start_matches(is_in_number);
+    let number = &text[..text.len() - unit.len()];
+    let unit = unit.split(is_in_number).next().unwrap_or_default();
+    let has = |part: &str| number.contains(part);
+    match &*unit.to_lowercase() {
+        _ if !number.contains(|it: char| it.is_ascii_digit()) => String::new(),
+        "ns" | "us" | "µs" | "μs" | "ms" | "s" | "m" | "h" | "d" => {
+            "; Seconds() reads a length of time with its unit".into()
         }
-        _ => format!("{name} is {text}not a number"),
+        "b" | "kb" | "mb" | "gb" | "tb" | "kib" | "mib" | "gib" | "tib" => {
+            "; Bytes() reads a size with its unit".into()
+        }
+        "" if (has(",") || has(" ")) && !has(", ") => {
+            format!("; if it is one, say which mark is decimal with {DECIMAL_MARK}")
+        }
+        _ => String::new(),
     }
 }

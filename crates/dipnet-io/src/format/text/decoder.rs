@@ -7,6 +7,7 @@ use fearless_simd::{Level, Simd, dispatch};
 
 use super::grid::Grid;
 use super::masks::line_end;
+use super::rewrite::Rewriter;
 use super::split::{Cell, Cells, Flaw, Split, Text, content_end};
 use super::{BYTE_ORDER_MARK, Layout, words};
 use crate::format::names::excerpt;
@@ -17,6 +18,7 @@ use crate::time::TimeParser;
 pub(super) struct TextDecoder {
     splitter: Box<dyn AnySplit>,
     grid: Option<Grid>,
+    rewriter: Rewriter,
     /// A batch is full once it has this much text.
     max_bytes: usize,
     filler: Filler,
@@ -27,6 +29,7 @@ pub(super) struct TextDecoder {
 pub(super) trait AnySplit: Send + Sync {
     /// Adds the records that start before `until`, as far as the batch has room.
     fn fill(&mut self, filler: &mut Filler, text: Text<'_>, until: usize, batch: &mut Batch);
+    fn start(&mut self, block: &Block);
     fn boxed_clone(&self) -> Box<dyn AnySplit>;
 }
 
@@ -35,6 +38,10 @@ impl<T: Split> AnySplit for T {
         filler.times_span_fields = T::TIMES_SPAN_FIELDS;
         let level = filler.level;
         dispatch!(level, simd => filler.fill(simd, self, text, until, batch));
+    }
+
+    fn start(&mut self, block: &Block) {
+        Split::start(self, block);
     }
 
     fn boxed_clone(&self) -> Box<dyn AnySplit> {
@@ -52,6 +59,12 @@ pub(super) struct Filler {
     strict: bool,
     decimal_mark: DecimalMark,
     separator: Option<u8>,
+    nulls: Vec<Vec<u8>>,
+    /// Where a backslash escapes itself, `\\N` is text, and only `\N` is missing.
+    has_escapes: bool,
+    keys_on_record: bool,
+    /// Whether the table has one column, so that a blank line is a row with no value.
+    has_one_column: bool,
     /// The first bytes of lines that may be blank or a comment.
     may_hold_no_record: [bool; 256],
     /// Whether records name their own fields, and some wanted field has yet to be seen.
@@ -103,14 +116,24 @@ impl TextDecoder {
             max_records: limits.batch_records,
             wanted: wanted.clone(),
             cells: Cells::new(wanted.fields.len()),
-            comment: options.comment.clone(),
+            // The splitter must see every directive, and makes a record of none.
+            comment: match options.comment[..] {
+                [b'#', ..] if layout.directives.is_some() => Vec::new(),
+                _ => options.comment.clone(),
+            },
             strict: options.strict,
             decimal_mark: match (options.decimal_mark, separator) {
                 (Some(b','), _) => DecimalMark::Comma,
+                (Some(_), _) => DecimalMark::CertainPoint,
                 (None, Some(b';')) => DecimalMark::LikelyComma,
                 _ => DecimalMark::Point,
             },
             separator,
+            nulls: options.nulls.clone(),
+            has_escapes: options.escape.is_some(),
+            keys_on_record: options.keys_on_record,
+            has_one_column: separator.is_some()
+                && (layout.schema.header.as_ref()).is_some_and(|it| it.names.len() == 1),
             may_hold_no_record,
             tracks_names: layout.schema.has_open_names,
             time_parser: options.times.or_in(&layout.time_format),
@@ -124,7 +147,9 @@ impl TextDecoder {
         };
         Self {
             splitter: layout.splitter.boxed_clone(),
-            grid: layout.grid.clone(),
+            grid: (layout.grid.clone())
+                .filter(|_| options.nulls.is_empty() && options.unwrap.is_none()),
+            rewriter: Rewriter::new(options, layout.framing),
             max_bytes: limits.block_bytes,
             filler,
         }
@@ -134,13 +159,17 @@ impl TextDecoder {
 impl Decoder for TextDecoder {
     fn start(&mut self, block: &Block) {
         self.grid.iter_mut().for_each(Grid::reset);
+        self.splitter.start(block);
+        self.rewriter.rewrite(block.text().records());
+        let notices = self.rewriter.notices.iter().map(ToString::to_string);
+        self.filler.counts.notices.extend(notices);
         let filler = &mut self.filler;
         (filler.at, filler.line, filler.unfinished) = (0, block.start.lines + 1, None);
         (filler.times).fill(Time::from_nanos(block.arrived.as_nanosecond()));
     }
 
     fn fill(&mut self, block: &Block, batch: &mut Batch) -> bool {
-        let (filler, text) = (&mut self.filler, block.text());
+        let (filler, text) = (&mut self.filler, self.rewriter.text(block.text()));
         if filler.at == text.len && filler.unfinished.is_none() {
             return false;
         }
@@ -149,12 +178,14 @@ impl Decoder for TextDecoder {
         filler.push_words(text.padded, batch);
         let end = text.len.min(filler.at + self.max_bytes);
         while filler.at < end && batch.len() < filler.max_records {
+            let next_bare = self.rewriter.bare_line_from(filler.at);
             let until = match (&mut self.grid, filler.needs()) {
+                _ if next_bare == Some(filler.at) => filler.reject_bare_line(text),
                 (Some(grid), Needs::Fields) => filler.fill_from_grid(grid, None, text, batch),
                 (Some(grid), Needs::Time(slot)) => {
                     filler.fill_from_grid(grid, Some(slot), text, batch)
                 }
-                _ => text.len,
+                _ => next_bare.unwrap_or(text.len),
             };
             self.splitter.fill(filler, text, until.min(end), batch);
         }
@@ -164,7 +195,7 @@ impl Decoder for TextDecoder {
     }
 
     fn buffer<'a>(&'a self, block: &'a Block) -> &'a [u8] {
-        block.text().records()
+        self.rewriter.text(block.text()).records()
     }
 
     fn counts(&mut self) -> &mut BatchCounts {
@@ -176,6 +207,7 @@ impl Filler {
     fn needs(&self) -> Needs {
         match self.wanted.clocks[..] {
             _ if self.wanted.words.is_some() || self.tracks_names => Needs::More,
+            _ if !self.nulls.is_empty() => Needs::More,
             [] => Needs::Fields,
             [Some(slot)] if self.wanted.date_and_time.is_none() => Needs::Time(slot),
             _ => Needs::More,
@@ -274,6 +306,17 @@ impl Filler {
         }
     }
 
+    /// Moves past a line that `--unwrap` found in no envelope, and returns where the next starts.
+    #[cold]
+    fn reject_bare_line(&mut self, text: Text<'_>) -> usize {
+        let (start, line) = (self.at, self.line);
+        let len = memchr::memchr(b'\n', &text.padded[start..]).unwrap_or(0);
+        (self.at, self.line) = (start + len + 1, line + 1);
+        let reason = || "not in the envelope that --unwrap names".into();
+        self.rejects(Flaw::Malformed, reason, text, start..start + len, line);
+        self.at
+    }
+
     /// Moves past a line that holds no record, or past the byte-order mark of a file that was
     /// joined to another.
     #[inline(never)]
@@ -282,9 +325,11 @@ impl Filler {
         let is_blank = |&byte: &u8| b" \t\r\n".contains(&byte) || Some(byte) == self.separator;
         if line.starts_with(BYTE_ORDER_MARK) {
             self.at += BYTE_ORDER_MARK.len();
-        } else if line.iter().all(is_blank)
-            || (!self.comment.is_empty() && line.starts_with(&self.comment))
-        {
+        } else if !self.comment.is_empty() && line.starts_with(&self.comment) {
+            (self.at, self.line) = (end, self.line + 1);
+        } else if line.iter().all(is_blank) {
+            let is_row = self.has_one_column || self.separator.is_some_and(|it| line.contains(&it));
+            self.counts.empty_rows += u64::from(is_row);
             (self.at, self.line) = (end, self.line + 1);
         } else {
             return false;
@@ -309,6 +354,13 @@ impl Filler {
     /// Takes a record that needs more than its fields.
     #[inline(never)]
     fn take(&mut self, text: Text<'_>, content: Range<usize>, line: u64, batch: &mut Batch) {
+        let is_record = |null: &Vec<u8>| *null == text.padded[content.clone()];
+        if self.keys_on_record && self.nulls.iter().any(is_record) {
+            self.counts.empty_rows += 1;
+            return;
+        } else if !self.nulls.is_empty() {
+            (self.cells).set_nulls(&self.nulls, text.padded, !self.has_escapes);
+        }
         if self.tracks_names {
             self.counts.seen.resize(self.cells.slots.len(), false);
             for (seen, cell) in self.counts.seen.iter_mut().zip(&self.cells.slots) {
@@ -457,7 +509,7 @@ impl Filler {
             return false;
         } else if flaw == Flaw::RepeatedHeader {
             self.counts.repeated_header.get_or_insert(line);
-        } else {
+        } else if flaw != Flaw::Directive {
             let is_fatal = self.strict || flaw.is_fatal();
             self.counts.reject(line, is_fatal, reason);
             if is_fatal {

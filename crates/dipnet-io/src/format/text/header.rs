@@ -5,7 +5,7 @@ use dipnet_query::Field;
 use super::quoting::{Dialect, Scanned};
 use super::split::content_end;
 use super::{BYTE_ORDER_MARK, Head};
-use crate::format::names::fits;
+use crate::format::names::{excerpt, fits};
 use crate::format::schema::Header;
 
 /// What the user said about a table, and the fields that they ask for.
@@ -13,6 +13,7 @@ use crate::format::schema::Header;
 pub(crate) struct Hints<'a> {
     pub(crate) separator: Option<u8>,
     pub(crate) multiline: bool,
+    pub(crate) escape: Option<u8>,
     pub(crate) has_header: bool,
     pub(crate) decimal_comma: bool,
     pub(crate) comment: &'a [u8],
@@ -24,7 +25,9 @@ impl<'a> Hints<'a> {
     pub(crate) fn new(head: &Head<'a>) -> Self {
         Self {
             separator: head.options.delimiter,
-            multiline: true,
+            // Blocks of a container's log are cut at any line.
+            multiline: head.options.unwrap.is_none(),
+            escape: head.options.escape.filter(|&escape| escape != b'"'),
             has_header: !head.options.no_header,
             decimal_comma: head.options.decimal_mark == Some(b','),
             comment: &head.options.comment,
@@ -66,6 +69,13 @@ impl Row {
             .map_or(0, |last| last + 1)
     }
 
+    /// Whether its quotes are out of place, and a backslash may be why.
+    fn has_escaped_quote(&self, text: &[u8]) -> bool {
+        let opens = |cell: &Vec<u8>| cell.starts_with(b"\"");
+        (self.has_stray_quote || (self.has_bare_quote && self.cells.iter().any(opens)))
+            && memchr::memmem::find(&text[self.start..self.end], b"\\\"").is_some()
+    }
+
     pub(crate) fn has_name(&self, name: &str) -> bool {
         self.cells.iter().any(|cell| fits(name, cell))
     }
@@ -94,6 +104,7 @@ impl CsvTop {
             let dialect = Dialect {
                 separator,
                 multiline: hints.multiline,
+                escape: hints.escape,
             };
             (dialect, rows(dialect, text, start, is_whole, hints.comment))
         };
@@ -132,6 +143,13 @@ impl CsvTop {
                     .into(),
             );
         }
+        if hints.escape.is_none() && rows.iter().any(|row| row.has_escaped_quote(text)) {
+            table.notices.push(
+                "some quotes have a backslash before them, and are not read as part of their \
+                 field; if they are, add --escape-char '\\'"
+                    .into(),
+            );
+        }
         if !hints.has_header || rows.is_empty() {
             return (is_whole || !rows.is_empty()).then_some(table);
         }
@@ -167,6 +185,14 @@ impl CsvTop {
             self.notices.push(format!(
                 "line {line} is taken as the header, but names only {named} of {widest} columns; \
                  if the header is further down, add --skip-lines"
+            ));
+        }
+        let is_one_short = |row: &Row| row.cells.len() + 1 == header.cells.len();
+        if header.cells[0].starts_with(b"#") && widest > 0 && self.rows.iter().all(is_one_short) {
+            self.notices.push(format!(
+                "the header has one more cell than the rows; if '{}' is only a marker, each name \
+                 is one column off, so ask for fields by number",
+                excerpt(&header.cells[0])
             ));
         }
         if self.has_spaces_after_separators() {
@@ -262,7 +288,7 @@ fn rows(
             has_bare_quote |= !field.quoted && text[field.range.clone()].contains(&b'"');
             if cells.len() < SAMPLE_CELLS {
                 let mut cell = Vec::new();
-                field.unescape_into(text, &mut cell);
+                dialect.unescape(&field, text, &mut cell);
                 cells.push(cell);
             }
         });
@@ -364,7 +390,7 @@ pub(crate) fn resemblance(
         .split(|&byte| byte == b'\n')
         .next()?
         .trim_ascii();
-    if first_line.starts_with(b"{") && (first_line.ends_with(b"}") || first_line.len() == 1) {
+    if first_line.starts_with(b"{") && first_line.ends_with(b"}") {
         return Some(("JSON", "--jsonl"));
     }
     let table = CsvTop::sniff(

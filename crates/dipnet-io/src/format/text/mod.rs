@@ -2,24 +2,32 @@
 //!
 //! A [`TextFormat`] looks at the top of an input, and gives a splitter for its records.
 
+mod ansi;
 mod decoder;
+pub(super) mod directives;
+pub(super) mod envelope;
 pub(super) mod grid;
 pub(super) mod header;
+mod likeness;
 pub(super) mod masks;
+mod padding;
 pub(super) mod quoting;
 mod reader;
+mod rewrite;
 pub(super) mod split;
+mod values;
 pub(super) mod words;
 
 use std::fmt::Debug;
 
 use self::decoder::AnySplit;
+use self::directives::Directives;
 use self::grid::Grid;
 use self::quoting::Dialect;
 use self::reader::TextReader;
 use self::split::Split;
 use super::{BlockReader, Format, FormatInfo, ReadOptions, Request, Schema, Wanted};
-use crate::error::Result;
+use crate::error::{Result, fail};
 use crate::time::TimeFormat;
 
 pub(super) const BYTE_ORDER_MARK: &[u8] = b"\xef\xbb\xbf";
@@ -31,6 +39,11 @@ pub(crate) trait TextFormat: Debug + Send + Sync + 'static {
     /// Whether a line end between quotes is part of a field.
     fn quotes_line_ends(&self) -> bool {
         false
+    }
+
+    /// Whether line ends separate the records. If not, the head may stop in the middle of a line.
+    fn has_lines(&self) -> bool {
+        true
     }
 
     /// Works out how to read an input from its first lines. `None` asks for more of them, which
@@ -85,6 +98,7 @@ impl<'a> Head<'a> {
     fn layout(&self, format: &dyn TextFormat) -> Result<Option<Layout>> {
         let mut layout = format.layout(self)?;
         if let Some(layout) = &mut layout {
+            layout.check(self.options)?;
             layout.body = layout.body.max(self.start);
             layout.schema.is_empty = self.is_whole && self.rest().trim_ascii().is_empty();
         }
@@ -97,12 +111,23 @@ impl<'a> Head<'a> {
     }
 }
 
+/// Where one record ends and the next begins.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Framing {
+    Lines,
+    /// Rows of CSV or TSV, which a line end between quotes may not end.
+    Rows(Dialect),
+    /// JSON values.
+    Values,
+}
+
 /// How the text of one input is cut into records and fields.
 pub(crate) struct Layout {
     splitter: Box<dyn AnySplit>,
     pub(crate) schema: Schema,
-    /// Set for CSV and TSV, whose records are not simply lines.
-    pub(crate) dialect: Option<Dialect>,
+    pub(crate) framing: Framing,
+    /// Set if lines among the records name their columns. None is in force before the first block.
+    directives: Option<Directives>,
     /// Set if stretches of plain rows can be read without the splitter.
     pub(crate) grid: Option<Grid>,
     /// Where the records begin, if that is after the head's start.
@@ -117,10 +142,34 @@ impl Layout {
         Self {
             splitter: Box::new(splitter),
             schema: Schema::default(),
-            dialect: None,
+            framing: Framing::Lines,
+            directives: None,
             grid: None,
             body: 0,
             time_format: TimeFormat::Detect,
+        }
+    }
+
+    /// Refuses the options that can't apply to records like these.
+    fn check(&self, options: &ReadOptions) -> Result<()> {
+        match self.framing {
+            Framing::Lines | Framing::Values if options.escape.is_some() => {
+                fail!(Options, "--escape-char goes with --csv or --tsv")
+            }
+            Framing::Rows(dialect) if options.escape == Some(dialect.separator) => {
+                fail!(Options, "--escape-char can't be the separator too")
+            }
+            Framing::Values if options.unwrap.is_some() => {
+                fail!(
+                    Options,
+                    "--unwrap gives one record on each line; for JSON, add --jsonl"
+                )
+            }
+            _ if options.unwrap.is_some() && self.directives.is_some() => fail!(
+                Options,
+                "--unwrap does not go with a format whose columns are named among its records"
+            ),
+            _ => Ok(()),
         }
     }
 

@@ -6,15 +6,18 @@
 use std::ops::Range;
 
 use fearless_simd::{Level, Simd, dispatch};
-use memchr::{memchr, memrchr};
+use memchr::{memchr, memchr2, memrchr};
 
 use super::masks::{WIDTH, Window, running_parity};
+use super::split::{Cell, Cells};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Dialect {
     pub(crate) separator: u8,
     /// Whether a quoted field may run past its line, as in CSV and not in TSV.
     pub(crate) multiline: bool,
+    /// What makes a quote, a separator, a line end or itself an ordinary character.
+    pub(crate) escape: Option<u8>,
 }
 
 /// A field's bytes, less the quotes around them.
@@ -23,17 +26,6 @@ pub(crate) struct RawField {
     pub(crate) range: Range<usize>,
     /// If so, each `""` stands for one quote.
     pub(crate) quoted: bool,
-}
-
-impl RawField {
-    pub(crate) fn unescape_into(&self, text: &[u8], value: &mut Vec<u8>) {
-        let mut rest = &text[self.range.clone()];
-        while let Some(quote) = memchr(b'"', rest).filter(|_| self.quoted) {
-            value.extend_from_slice(&rest[..=quote]);
-            rest = &rest[quote + 2..];
-        }
-        value.extend_from_slice(rest);
-    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -50,6 +42,46 @@ pub(crate) enum Scanned {
 }
 
 impl Dialect {
+    /// RFC 4180.
+    pub(crate) const CSV: Self = Self {
+        separator: b',',
+        multiline: true,
+        escape: None,
+    };
+
+    /// Appends a field's value. An escape before an ordinary character stays, as in MySQL's `\N`.
+    pub(crate) fn unescape(self, field: &RawField, text: &[u8], value: &mut Vec<u8>) {
+        let mut rest = &text[field.range.clone()];
+        while let Some(at) = self.next_escape(field, rest) {
+            value.extend_from_slice(&rest[..at]);
+            value.push(rest[at + 1]);
+            rest = &rest[at + 2..];
+        }
+        value.extend_from_slice(rest);
+    }
+
+    /// Where the first two bytes that stand for the second of them are, in the `rest` of a field.
+    fn next_escape(self, field: &RawField, rest: &[u8]) -> Option<usize> {
+        let Some(escape) = self.escape else {
+            return field.quoted.then(|| memchr(b'"', rest))?;
+        };
+        rest.windows(2).position(|pair| match *pair {
+            [b'"', b'"'] => field.quoted,
+            [first, second] => {
+                first == escape && [b'"', escape, self.separator, b'\r', b'\n'].contains(&second)
+            }
+            _ => false,
+        })
+    }
+
+    #[inline]
+    pub(crate) fn cell(self, field: &RawField, text: &[u8], cells: &mut Cells) -> Cell {
+        match self.next_escape(field, &text[field.range.clone()]) {
+            Some(_) => cells.unescape(|value| self.unescape(field, text, value)),
+            None => Cell::Text(field.range.clone()),
+        }
+    }
+
     /// Reads the record at `start`. `text` ends with a line feed.
     pub(crate) fn scan(
         self,
@@ -69,7 +101,7 @@ impl Dialect {
             let mut unquoted_from = at;
             if text[at] == b'"' {
                 let reach = if self.multiline { text } else { &text[..end] };
-                match closing_quote(reach, at + 1) {
+                match self.closing_quote(reach, at + 1) {
                     Some(close) => {
                         let spans_lines = close >= end;
                         if spans_lines {
@@ -105,6 +137,24 @@ impl Dialect {
                     None => {}
                 }
             }
+            while let Some(escape) = self.escape.filter(|_| field.is_none())
+                && let Some(len) =
+                    memchr2(self.separator, escape, &text[unquoted_from..content_end])
+                && text[unquoted_from + len] == escape
+            {
+                unquoted_from += len + 2;
+                if unquoted_from <= content_end {
+                    continue;
+                } else if !self.multiline {
+                    unquoted_from = content_end;
+                } else if end == text.len() {
+                    let end = first_line_end;
+                    return Scanned::StrayQuote { end, open: true };
+                } else {
+                    unquoted_from = end;
+                    (content_end, end) = line_from(end);
+                }
+            }
             let (field, after) = field.unwrap_or_else(|| {
                 let len = memchr(self.separator, &text[unquoted_from..content_end]);
                 let after = len.map_or(content_end, |len| unquoted_from + len);
@@ -128,11 +178,12 @@ impl Dialect {
     /// ends with a line feed.
     pub(crate) fn whole_records(self, padded: &[u8], len: usize, comment: &[u8]) -> usize {
         let text = &padded[..len];
-        let Some(quote) = memchr(b'"', text).filter(|_| self.multiline) else {
+        let first = memchr2(b'"', self.escape.unwrap_or(b'"'), text);
+        let Some(quote) = first.filter(|_| self.multiline) else {
             return len;
         };
         let start = memrchr(b'\n', &text[..quote]).map_or(0, |line_feed| line_feed + 1);
-        if comment.is_empty() {
+        if comment.is_empty() && self.escape.is_none() {
             dispatch!(Level::new(), simd => self.whole_records_by_window(simd, padded, start, len))
         } else {
             self.scan_past(text, start, len, comment)
@@ -190,15 +241,16 @@ impl Dialect {
         }
         Ok(at)
     }
-}
 
-fn closing_quote(text: &[u8], mut at: usize) -> Option<usize> {
-    loop {
-        at += memchr(b'"', &text[at..])?;
-        if text.get(at + 1) != Some(&b'"') {
-            return Some(at);
+    /// The quote that closes a field whose text starts `at`.
+    pub(crate) fn closing_quote(self, text: &[u8], mut at: usize) -> Option<usize> {
+        loop {
+            at += memchr2(b'"', self.escape.unwrap_or(b'"'), text.get(at..)?)?;
+            if text[at] == b'"' && text.get(at + 1) != Some(&b'"') {
+                return Some(at);
+            }
+            at += 2;
         }
-        at += 2;
     }
 }
 

@@ -7,9 +7,12 @@ use std::time::{Duration, Instant};
 use jiff::Timestamp;
 
 use super::decoder::TextDecoder;
+use super::directives::Directives;
 use super::masks::WIDTH;
+use super::rewrite::Rewriter;
 use super::split::Text;
-use super::{Head, Layout, TextFormat};
+use super::values::{self, Values};
+use super::{BYTE_ORDER_MARK, Framing, Head, Layout, TextFormat, likeness, padding};
 use crate::error::{Context, Result, fail};
 use crate::format::{
     Block, BlockLimits, BlockReader, Decoder, Next, Position, ReadOptions, Request, Wanted,
@@ -58,6 +61,12 @@ pub(super) struct TextReader {
     /// When the first byte came.
     first_byte_at: Option<Instant>,
     has_cr_line_ends: bool,
+    /// How many zeros at the top were dropped to get at the head. They are handed over first.
+    zeros: u64,
+    /// Those in force at the start of `carry`, if the format has them.
+    directives: Option<Arc<Directives>>,
+    /// Whether a JSON array of records is open.
+    is_in_array: bool,
     /// Text that was read and not yet handed over, and where it starts.
     carry: Vec<u8>,
     position: Position,
@@ -79,6 +88,10 @@ impl BlockReader for TextReader {
         };
         match next.context(&self.input)? {
             Next::End if self.feed.take_shrinking() => Ok(Next::Notice(HAS_SHRUNK)),
+            Next::End if std::mem::take(&mut self.is_in_array) => match self.options.strict {
+                true => fail!(Input, "{}: {}", self.input, values::UNCLOSED),
+                false => Ok(Next::Notice(values::UNCLOSED)),
+            },
             next => Ok(next),
         }
     }
@@ -108,6 +121,9 @@ impl TextReader {
             layout: None,
             first_byte_at: None,
             has_cr_line_ends: false,
+            zeros: 0,
+            directives: None,
+            is_in_array: false,
             carry: Vec::new(),
             position: Position::default(),
             carry_is_fresh: false,
@@ -160,6 +176,12 @@ impl TextReader {
             text.truncate(known + read);
             self.carry = text;
             self.take_failure()?;
+            // Padding may be gigabytes long.
+            if let Some(len) = self.padding_cut(&self.carry, self.carry.len().max(HEAD)) {
+                self.zeros += len as u64;
+                self.carry.drain(..len);
+                continue;
+            }
             if read > 0 && self.first_byte_at.is_none() {
                 self.first_byte_at = Some(Instant::now());
             }
@@ -195,11 +217,55 @@ impl TextReader {
         if self.ended.is_some() && self.carry.last().is_some_and(|&last| last != b'\n') {
             self.carry.push(b'\n');
         }
-        let lines = &self.carry[..whole_lines(&self.carry)];
-        let head = Head::new(lines, is_whole, &self.options, &self.wanted);
-        let layout = head.map_or(Ok(None), |head| head.layout(&*self.format));
+        let layout = self.lay_out(is_whole);
         self.carry.truncate(len);
         layout
+    }
+
+    /// Shows the format the head as its splitter will see it.
+    fn lay_out(&self, is_whole: bool) -> Result<Option<Layout>> {
+        let (options, mut rewriter) = (&self.options, Rewriter::new(&self.options, Framing::Lines));
+        let mut lines = &self.carry[..];
+        if self.format.has_lines() {
+            lines = &lines[..whole_lines(lines)];
+            if let Some(envelope) = options.unwrap.filter(|_| !is_whole) {
+                lines = &lines[..envelope.whole_lines(lines)];
+            }
+            rewriter.rewrite(lines);
+        }
+        let text = rewriter.lines(lines);
+        let Some(head) = Head::new(text, is_whole, options, &self.wanted) else {
+            return Ok(None);
+        };
+        // A JSON array may be one line that is longer than any record.
+        let top = if lines.is_empty() {
+            &self.carry
+        } else {
+            head.rest()
+        };
+        let other = likeness::of_another_format(top, self.format.describe().name, options);
+        let colours = likeness::of_colours(&top[..top.len().min(HEAD)], options);
+        let mut layout = head.layout(&*self.format).map_err(|error| {
+            let advice = other.as_ref().or(colours.as_ref());
+            let advice = advice.filter(|_| !error.to_string().contains("--format json"));
+            advice
+                .into_iter()
+                .fold(error, |error, it| error.advise(format_args!("But {it}")))
+        })?;
+        if let Some(layout) = &mut layout {
+            // What the format made of a file in another one would only mislead.
+            let notices = &mut layout.schema.notices;
+            notices.truncate(if other.is_some() { 0 } else { notices.len() });
+            notices.extend(other.into_iter().chain(colours));
+            notices.extend(rewriter.notices.iter().map(ToString::to_string));
+            if text.as_ptr() != lines.as_ptr() {
+                layout.body = same_line(&text[..layout.body], lines);
+            }
+            if options.unwrap.is_some() {
+                layout.schema.extension = None;
+            }
+        }
+        Ok(layout)
     }
 
     fn begin(&mut self, mut layout: Layout) -> Result<Next> {
@@ -209,11 +275,9 @@ impl TextReader {
             lines: count_lines(&head),
         };
         (layout.schema.input, layout.schema.head) = (self.input.to_string(), head);
+        self.directives = layout.directives.clone().map(Arc::new);
         if self.resume_at.offset > self.position.offset {
-            let distance = self.resume_at.offset - self.position.offset;
-            let held = distance.min(self.carry.len() as u64);
-            self.carry.drain(..held as usize);
-            if held + self.feed.skip(distance - held)? < distance {
+            if self.skip(self.resume_at.offset - self.position.offset)? > 0 {
                 fail!(Input, "this is shorter than when it was last read");
             }
             self.position = self.resume_at;
@@ -224,7 +288,77 @@ impl TextReader {
         Ok(Next::Schema(schema))
     }
 
+    /// Passes over `distance` bytes, and returns how many of them the input lacks.
+    fn skip(&mut self, mut distance: u64) -> Result<u64> {
+        let zeros = distance.min(self.zeros);
+        (self.zeros, distance) = (self.zeros - zeros, distance - zeros);
+        // Any line on the way may change the columns, so none can be passed over unseen.
+        while self.directives.is_some() && distance > self.carry.len() as u64 {
+            let mut text = std::mem::take(&mut self.carry);
+            let lines = self.padding_cut(&text, HEAD).unwrap_or(whole_lines(&text));
+            self.note_directives(&text[..lines]);
+            text.drain(..lines);
+            distance -= lines as u64;
+            let known = text.len();
+            text.resize(known + HEAD, 0);
+            let read = self.fill(&mut text[known..], Duration::MAX);
+            text.truncate(known + read);
+            self.carry = text;
+            self.take_failure()?;
+            if read == 0 {
+                return Ok(distance - known as u64);
+            }
+        }
+        let held = distance.min(self.carry.len() as u64);
+        let passed = Vec::from_iter(self.carry.drain(..held as usize));
+        self.note_directives(&passed);
+        Ok(distance - held - self.feed.skip(distance - held)?)
+    }
+
+    fn note_directives(&mut self, lines: &[u8]) {
+        if let Some(directives) = &mut self.directives {
+            Arc::make_mut(directives).note(lines);
+        }
+    }
+
+    /// If `text` ends in so many zeros of padding, a place among them at which it can be cut.
+    fn padding_cut(&self, text: &[u8], zeros: usize) -> Option<usize> {
+        padding::cut(text, zeros).filter(|_| self.options.may_have_padding())
+    }
+
+    /// The length of the whole records that `padded[..len]` begins with.
+    fn whole_records(&mut self, framing: Framing, padded: &[u8], len: usize) -> usize {
+        let (text, comment) = (&padded[..len], &self.options.comment);
+        let whole = match (framing, self.options.unwrap) {
+            (_, Some(envelope)) => envelope.whole_lines(text),
+            (Framing::Lines, _) => whole_lines(text),
+            (Framing::Rows(dialect), _) => {
+                dialect.whole_records(padded, whole_lines(text), comment)
+            }
+            (Framing::Values, _) => {
+                let mut values = Values::new(text, comment);
+                values.by_ref().for_each(drop);
+                self.is_in_array = values.is_in_array.unwrap_or(self.is_in_array);
+                values.whole
+            }
+        };
+        match whole {
+            0 => self.padding_cut(text, HEAD).unwrap_or(0),
+            whole => whole,
+        }
+    }
+
     fn read_block(&mut self, block: &mut Block, layout: &Layout, wait: Duration) -> Result<Next> {
+        if self.zeros > 0 {
+            let len = self.zeros.min(self.limits.block_bytes as u64) as usize;
+            // One zero alone would be a record.
+            let len = len + usize::from(self.zeros == len as u64 + 1);
+            block.make_room(len);
+            block.buffer[..len].fill(0);
+            (self.zeros, block.is_unfinished) = (self.zeros - len as u64, false);
+            self.hand_over(block, len);
+            return Ok(Next::Block);
+        }
         let mut len = self.carry.len();
         block.make_room(len + self.goal);
         block.buffer[..len].copy_from_slice(&self.carry);
@@ -243,10 +377,7 @@ impl TextReader {
             };
             let read = self.fill(&mut block.buffer[len..room], wait);
             len += read;
-            let lines = whole_lines(&block.buffer[..len]);
-            let whole = layout.dialect.map_or(lines, |dialect| {
-                dialect.whole_records(&block.buffer, lines, &self.options.comment)
-            });
+            let whole = self.whole_records(layout.framing, &block.buffer, len);
             block.is_unfinished = whole == 0;
             if whole > 0 {
                 break whole;
@@ -255,10 +386,12 @@ impl TextReader {
             }
             self.take_failure()?;
             if len >= MAX_RECORD {
-                let cause = if lines > 0 {
-                    "a quote in it is not closed"
-                } else {
-                    "it has no line end"
+                let has_lines = whole_lines(&block.buffer[..len]) > 0;
+                let cause = match layout.framing {
+                    Framing::Values => "if it holds an array of records, take that out with jq",
+                    _ if !has_lines => "it has no line end",
+                    _ if self.options.unwrap.is_some() => "its last piece has not come",
+                    _ => "a quote in it is not closed",
                 };
                 fail!(
                     Input,
@@ -286,13 +419,16 @@ impl TextReader {
         block.is_completed = block.buffer[len - 1] != b'\n';
         block.buffer[len] = b'\n';
         (block.len, block.start, block.arrived) = (len, self.position, Timestamp::now());
-        let lines = count_lines(block.text().records());
+        let lines =
+            count_lines(block.bytes()) + u64::from(block.is_completed && block.is_unfinished);
+        block.directives.clone_from(&self.directives);
+        self.note_directives(block.bytes());
         self.position.offset += len as u64;
         self.position.lines += lines;
         block.end = self.position;
         // A little short, so that a block seldom needs a second batch.
         let bytes_per_batch =
-            len.saturating_mul(self.limits.block_records * 7 / 8) / lines as usize;
+            len.saturating_mul(self.limits.block_records * 7 / 8) / lines.max(1) as usize;
         self.goal = bytes_per_batch.min(self.limits.block_bytes).max(4 << 10);
     }
 
@@ -303,6 +439,14 @@ impl TextReader {
 
 fn whole_lines(text: &[u8]) -> usize {
     memchr::memrchr(b'\n', text).map_or(0, |line_feed| line_feed + 1)
+}
+
+/// Where `text` gets to the line at which `rewritten`, the start of what was made of it, ends.
+fn same_line(rewritten: &[u8], text: &[u8]) -> usize {
+    let top = text.len() - text.strip_prefix(BYTE_ORDER_MARK).unwrap_or(text).len();
+    let line_starts = memchr::memchr_iter(b'\n', text).map(|line_feed| line_feed + 1);
+    let mut line_starts = std::iter::once(top).chain(line_starts);
+    (line_starts.nth(count_lines(rewritten) as usize)).unwrap_or(text.len())
 }
 
 fn count_lines(text: &[u8]) -> u64 {

@@ -7,6 +7,8 @@ use std::ops::Range;
 
 use fearless_simd::Simd;
 
+use crate::format::Block;
+
 /// Whole records that end with a line feed, followed by [`WIDTH`](super::masks::WIDTH) bytes of padding.
 #[derive(Clone, Copy)]
 pub(crate) struct Text<'a> {
@@ -31,6 +33,9 @@ pub(crate) trait Split: Clone + Send + Sync + 'static {
     fn why_malformed(&self) -> String {
         Self::MALFORMED.into()
     }
+
+    /// Turns to a new block.
+    fn start(&mut self, _: &Block) {}
 
     /// Reads the record at `start` and sets every slot of `cells`.
     ///
@@ -72,6 +77,10 @@ pub(crate) enum Flaw {
     ExtraFields,
     RepeatedHeader,
     OtherHeader,
+    /// A line that names columns or the like, and so is no record.
+    Directive,
+    /// A record that is to be printed whole, under a header of other columns.
+    OtherColumns,
     TooDeep,
     /// The line is not in the format at all.
     Malformed,
@@ -80,7 +89,7 @@ pub(crate) enum Flaw {
 impl Flaw {
     /// Whether to stop, and not only skip the record.
     pub(crate) fn is_fatal(self) -> bool {
-        matches!(self, Self::OtherHeader | Self::TooDeep)
+        matches!(self, Self::OtherHeader | Self::OtherColumns | Self::TooDeep)
     }
 
     /// The reason to give the user. `malformed` is the splitter's [`Split::why_malformed`].
@@ -93,6 +102,11 @@ impl Flaw {
             Self::OtherHeader => {
                 "the header comes again with its columns in another order; give the files as \
                  separate arguments"
+            }
+            Self::Directive => "this is a directive",
+            Self::OtherColumns => {
+                "the columns have changed, so this record does not go whole under the first \
+                 header; select its fields by name"
             }
             Self::TooDeep => "JSON is nested more than 128 deep",
             Self::Malformed => return malformed(),
@@ -142,6 +156,18 @@ impl Cells {
     #[inline(always)]
     pub(crate) fn set(&mut self, slot: usize, range: Option<Range<usize>>) {
         self.slots[slot] = range.map_or(Cell::Absent, Cell::Text);
+    }
+
+    /// Makes a missing value of each cell that holds one of `nulls`.
+    pub(crate) fn set_nulls(&mut self, nulls: &[Vec<u8>], text: &[u8], even_if_unescaped: bool) {
+        for slot in 0..self.slots.len() {
+            let is_null = |value| nulls.iter().any(|null| null == value);
+            if (even_if_unescaped || matches!(self.slots[slot], Cell::Text(_)))
+                && self.get(slot, text).is_some_and(is_null)
+            {
+                self.slots[slot] = Cell::Null;
+            }
+        }
     }
 
     /// A cell that holds what `write` appends.

@@ -243,3 +243,83 @@ fn a_grid_gives_what_the_splitter_does() {
         assert!(with.0.len() > 2_500 && with == without, "round {round}");
     }
 }
+
+/// The lines that are made of `text`, without the empty ones.
+fn rewritten(text: &[u8], options: &ReadOptions, framing: Framing) -> Vec<Vec<u8>> {
+    let mut rewriter = rewrite::Rewriter::new(options, framing);
+    let text = [text, b"\n"].concat();
+    let text = text
+        .strip_suffix(b"\n")
+        .filter(|it| it.ends_with(b"\n"))
+        .unwrap_or(&text);
+    rewriter.rewrite(text);
+    let lines = rewriter.lines(text).split(|&byte| byte == b'\n');
+    lines
+        .filter(|line| !line.is_empty())
+        .map(Vec::from)
+        .collect()
+}
+
+#[test]
+fn records_do_not_depend_on_where_a_block_ends() {
+    const JSON: &[&str] = &[
+        "{",
+        "}",
+        "[",
+        "]",
+        ",",
+        ":",
+        "\"",
+        "\\",
+        "\n",
+        " ",
+        "1",
+        "x",
+        "\"a\":",
+        "{\"a\":[1]}",
+        "\x1b[0m",
+    ];
+    const CRI: &[&str] = &[
+        "1 stdout P a\n",
+        "1 stdout F b\n",
+        "1 stderr P c\n",
+        "1 stderr F d\n",
+        "bare\n",
+        "\n",
+    ];
+    let mut random = dipnet_testkit::streams::random(7);
+    let mut cuts = 0;
+    for (pieces, unwrap, framing) in [
+        (JSON, None, Framing::Values),
+        (CRI, Some(envelope::Envelope::Cri), Framing::Lines),
+    ] {
+        let options = ReadOptions {
+            unwrap,
+            ..ReadOptions::default()
+        };
+        for _ in 0..2000 {
+            let text = String::from_iter(
+                (0..20).map(|_| pieces[random.below(pieces.len() as u64) as usize]),
+            );
+            let (text, arrived) = (text.as_bytes(), random.below(text.len() as u64) as usize);
+            let cut = match unwrap {
+                Some(envelope) => envelope.whole_lines(&text[..arrived]),
+                None => {
+                    let mut values = values::Values::new(&text[..arrived], b"");
+                    values.by_ref().for_each(drop);
+                    values.whole
+                }
+            };
+            let [all, first, second] =
+                [text, &text[..cut], &text[cut..]].map(|it| rewritten(it, &options, framing));
+            assert_eq!(
+                [first, second].concat(),
+                all,
+                "{} at {cut}",
+                text.escape_ascii()
+            );
+            cuts += usize::from(cut > 0);
+        }
+    }
+    assert!(cuts > 2000, "{cuts}");
+}

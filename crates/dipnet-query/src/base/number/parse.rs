@@ -7,7 +7,7 @@ use super::{Decimal, Number, Repr};
 pub(crate) enum Unreadable {
     /// Empty, `-` or NaN: the usual ways to write that there is none.
     Missing,
-    /// `1.234` among decimal commas, which could be a thousand times either.
+    /// `1.234` among decimal commas or `1,234` among points, which could be a thousand times either.
     Ambiguous,
     Invalid,
 }
@@ -31,20 +31,22 @@ pub(crate) enum Unreadable {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum DecimalMark {
-    /// As in `1234.5`.
+    /// As in `1234.5` or `1,234.5`. `1,234` could have a decimal comma, and is reported.
     #[default]
     Point,
     /// As for `Comma`, but as a guess: `1.234` could be either, and is reported.
     LikelyComma,
     /// As in `1.234,5`. A dot marks thousands, unless it cannot: `1.5` is 1.5.
     Comma,
+    /// As for `Point`, but known for certain: `1,234` is 1234.
+    CertainPoint,
 }
 
 /// Reads `text`, ignoring blanks around it.
 #[inline(always)]
 pub(crate) fn parse(text: &[u8], mark: DecimalMark) -> Result<Number, Unreadable> {
     let point = match mark {
-        DecimalMark::Point => b'.',
+        DecimalMark::Point | DecimalMark::CertainPoint => b'.',
         DecimalMark::LikelyComma | DecimalMark::Comma => b',',
     };
     match parse_short(text, point) {
@@ -127,10 +129,9 @@ fn parse_bytes(digits: &[u8], point: u8) -> Option<(i64, u8)> {
 }
 
 fn parse_any(text: &[u8], mark: DecimalMark) -> Result<Number, Unreadable> {
-    let unsigned = text
-        .strip_prefix(b"-")
-        .or(text.strip_prefix(b"+"))
-        .unwrap_or(text);
+    let unsigned = text.strip_prefix(b"-").or(text.strip_prefix(MINUS_SIGN));
+    let is_negative = unsigned.is_some();
+    let unsigned = unsigned.or(text.strip_prefix(b"+")).unwrap_or(text);
     if text.is_empty() || text == b"-" || unsigned.eq_ignore_ascii_case(b"nan") {
         return Err(Unreadable::Missing);
     }
@@ -140,11 +141,18 @@ fn parse_any(text: &[u8], mark: DecimalMark) -> Result<Number, Unreadable> {
         .unwrap_or(unsigned.len());
     let (digits, exponent) = unsigned.split_at(end);
     let (whole, fraction) = match mark {
-        DecimalMark::Point => split_at(digits, b'.'),
+        DecimalMark::Point | DecimalMark::CertainPoint => split_at(digits, b'.'),
         _ => split_at_comma(digits, exponent, mark)?,
     };
-    // Only thousands marks that `split_at_comma` has checked are left in the whole part.
-    let digits = || whole.iter().filter(|&&byte| byte != b'.').chain(fraction);
+    if !whole.iter().all(u8::is_ascii_digit) {
+        check_groups(whole, whole.len() < digits.len(), exponent, mark)?;
+    }
+    let digits = || {
+        whole
+            .iter()
+            .filter(|it| it.is_ascii_digit())
+            .chain(fraction)
+    };
     if digits().next().is_none() || !digits().all(u8::is_ascii_digit) {
         return Err(Unreadable::Invalid);
     }
@@ -172,11 +180,43 @@ fn parse_any(text: &[u8], mark: DecimalMark) -> Result<Number, Unreadable> {
                 .ok_or(Unreadable::Invalid)?
         }
     };
-    Ok(if text[0] == b'-' {
+    Ok(if is_negative {
         magnitude.negated()
     } else {
         magnitude
     })
+}
+
+/// U+2212, which some locales and spreadsheets write.
+const MINUS_SIGN: &[u8] = "\u{2212}".as_bytes();
+
+/// Checks that the `whole` part of a number is digits in groups, with one kind of mark between them.
+fn check_groups(
+    whole: &[u8],
+    has_decimals: bool,
+    exponent: &[u8],
+    mark: DecimalMark,
+) -> Result<(), Unreadable> {
+    let text = str::from_utf8(whole).map_err(|_| Unreadable::Invalid)?;
+    let separator = (text.chars().find(|it| !it.is_ascii_digit())).unwrap_or_default();
+    let mut groups = text.split(separator);
+    let (first, last) = (groups.next().unwrap_or_default(), groups.next_back());
+    let has_digits =
+        |group: &str, len| group.len() == len && group.bytes().all(|it| it.is_ascii_digit());
+    // India has groups of two before the last three.
+    let has_groups_of = |len| first.len() <= len && groups.clone().all(|it| has_digits(it, len));
+    let is_regular = matches!(first.as_bytes(), [b'1'..=b'9', ..])
+        && last.is_some_and(|it| has_digits(it, 3))
+        && (has_groups_of(3) || (separator == ',' && has_groups_of(2)));
+    let is_certain = has_decimals || matches!(mark, DecimalMark::CertainPoint | DecimalMark::Comma);
+    match separator {
+        _ if !is_regular || !exponent.is_empty() => Err(Unreadable::Invalid),
+        ',' if !is_certain && groups.next().is_none() => Err(Unreadable::Ambiguous),
+        // `200 404` may be two numbers.
+        ' ' if !is_certain => Err(Unreadable::Invalid),
+        ',' | '.' | ' ' | '\u{a0}' | '\u{202f}' | '\'' | '\u{2019}' => Ok(()),
+        _ => Err(Unreadable::Invalid),
+    }
 }
 
 fn split_at(digits: &[u8], point: u8) -> (&[u8], &[u8]) {
@@ -239,11 +279,31 @@ mod tests {
             ("1e", "Invalid"),
             ("inf", "Invalid"),
             ("1e999", "Invalid"),
-            ("1,234", "Invalid"),
+            ("1,234", "Ambiguous"),
+            ("-1,234.50", "-1234.50"),
+            ("1,234,567", "1234567"),
+            ("12,34,567.5", "1234567.5"),
+            ("\u{2212}1'234", "-1234"),
+            ("1\u{202f}234", "1234"),
+            ("1 234.5", "1234.5"),
+            ("200 404", "Invalid"),
+            ("1,5", "Invalid"),
+            ("0,123", "Invalid"),
+            ("1234,567.5", "Invalid"),
+            ("1,234 567.5", "Invalid"),
+            ("1,234.567,8", "Invalid"),
+            ("1,234.5e3", "Invalid"),
+            ("1x234", "Invalid"),
             ("1.2.3", "Invalid"),
             ("--1", "Invalid"),
         ] {
             assert_eq!(read(text, DecimalMark::Point), expected, "{text:?}");
+            let settled = match text {
+                "1,234" => "1234",
+                "200 404" => "200404",
+                _ => expected,
+            };
+            assert_eq!(read(text, DecimalMark::CertainPoint), settled, "{text:?}");
         }
     }
 
@@ -275,6 +335,8 @@ mod tests {
             ("0.125", "0.125"),
             ("1234.567", "1234.567"),
             ("1,5e2", "150"),
+            ("1 234,5", "1234.5"),
+            ("1\u{a0}234", "1234"),
             ("1.234", "Ambiguous"),
             ("1.23,4", "Invalid"),
             ("1,234.5", "Invalid"),

@@ -145,10 +145,14 @@ impl TimeParser {
         }
     }
 
+    pub fn has_format(&self) -> bool {
+        self.format != TimeFormat::Detect
+    }
+
     /// The same for times in `format`, unless the user gave one.
     pub fn or_in(&self, format: &TimeFormat) -> Self {
         let mut parser = self.clone();
-        if parser.format == TimeFormat::Detect {
+        if !self.has_format() {
             parser.format = format.clone();
         }
         parser
