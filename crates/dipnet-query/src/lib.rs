@@ -78,6 +78,7 @@ pub use saved::Checkpoint;
 #[doc(hidden)]
 pub mod internal {
     pub use crate::base::{MOST_FIELDS, Place, Setting, Typed, json, time_parser, time_zone};
+    pub use crate::exec::Entry;
     pub use crate::executor::Plumbing;
     pub use crate::plumbing::{BatchPlumbing, OptionsPlumbing, PlanPlumbing, figure_column};
     pub use crate::saved::{SavedPlumbing, is_checkpoint_start};

@@ -282,6 +282,10 @@ fn rows_come_in_order_on_any_number_of_threads() {
             "sample --rate 100% --threads {threads} in.parquet"
         ));
         assert!(ran.exits(0).text() == csv, "{threads}");
+        let ran = folder.run(&format!(
+            "query 'SELECT t + 0 AS t, k FROM s' --threads {threads} in.parquet"
+        ));
+        assert!(ran.exits(0).text().replace('\t', ",") == csv, "{threads}");
     }
 }
 

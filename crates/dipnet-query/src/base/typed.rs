@@ -5,8 +5,8 @@ use std::io::Write;
 use jiff::civil::DateTime;
 use jiff::tz::Offset;
 
-use crate::base::time::{DAY, SECOND};
-use crate::base::{Number, Time};
+use crate::base::Number;
+use crate::base::time::DAY;
 
 /// A value that is not text. As a key it is its usual text in CSV, and as a number it is what that
 /// text reads as, so a table gives the same answers however it is stored.
@@ -48,47 +48,93 @@ impl Typed {
     }
 
     /// Appends its text.
+    #[inline]
     pub fn spell(self, out: &mut Vec<u8>) {
-        let mut digits = zmij::Buffer::new();
-        // Writing to a vector cannot fail.
-        _ = match (self, self.number(), self.civil()) {
-            (_, Some(number), _) => write!(out, "{number}"),
-            (Self::Boolean(truth), ..) => write!(out, "{truth}"),
-            (Self::Decimal(units, scale), ..) => write!(out, "{units}e-{scale}"),
-            (Self::Float(value), ..) => out.write_all(digits.format(value).as_bytes()),
-            (Self::Double(value), ..) => out.write_all(digits.format(value).as_bytes()),
-            (Self::Uuid(id), ..) => {
-                let hex = format!("{id:032x}");
-                let parts = [0..8, 8..12, 12..16, 16..20, 20..32].map(|part| &hex[part]);
-                out.write_all(parts.join("-").as_bytes())
-            }
-            (Self::Instant(nanos), ..) if Time::from_nanos(nanos).is_some() => {
-                write!(out, "{}", Time(nanos))
-            }
-            (Self::LocalTime(_), _, Some(it)) => write!(out, "{} {}", it.date(), it.time()),
-            (Self::Date(_), _, Some(it)) => write!(out, "{}", it.date()),
-            (Self::TimeOfDay(DAY), ..) => write!(out, "24:00:00"),
-            (Self::TimeOfDay(_), _, Some(it)) => write!(out, "{}", it.time()),
-            // Databases store the ends of time as the largest numbers that fit.
-            (Self::Date(..0) | Self::Instant(..0) | Self::LocalTime(..0), ..) => {
-                write!(out, "-infinity")
-            }
-            _ => write!(out, "infinity"),
-        };
+        let (decimal, mut room) = (self.number().and_then(Number::decimal), [0; 48]);
+        match decimal.and_then(|it| it.short_text(&mut room)) {
+            Some(text) => out.extend_from_slice(text),
+            None => self.spell_any(out),
+        }
     }
 
-    /// The date and the time of day of a value that has no zone.
+    fn spell_any(self, out: &mut Vec<u8>) {
+        let mut digits = zmij::Buffer::new();
+        // Writing to a vector cannot fail.
+        match (self, self.civil()) {
+            (Self::Boolean(truth), _) => out.extend(if truth { "true" } else { "false" }.bytes()),
+            (Self::Decimal(units, scale), _) => match self.number() {
+                Some(number) => _ = write!(out, "{number}"),
+                None => _ = write!(out, "{units}e-{scale}"),
+            },
+            (Self::Float(value), _) => out.extend_from_slice(digits.format(value).as_bytes()),
+            (Self::Double(value), _) => out.extend_from_slice(digits.format(value).as_bytes()),
+            (Self::Uuid(id), _) => {
+                let hex = format!("{id:032x}");
+                let parts = [0..8, 8..12, 12..16, 16..20, 20..32].map(|part| &hex[part]);
+                out.extend_from_slice(parts.join("-").as_bytes());
+            }
+            (Self::Date(_), Some(time)) => push_date(time, out),
+            (Self::TimeOfDay(DAY), _) => out.extend_from_slice(b"24:00:00"),
+            (Self::TimeOfDay(_), Some(time)) => push_time_of_day(time, out),
+            (_, Some(time)) => {
+                let is_utc = matches!(self, Self::Instant(_));
+                push_date(time, out);
+                out.push(if is_utc { b'T' } else { b' ' });
+                push_time_of_day(time, out);
+                out.extend(is_utc.then_some(b'Z'));
+            }
+            // Databases store the ends of time as the largest numbers that fit.
+            (Self::Date(..0) | Self::Instant(..0) | Self::LocalTime(..0), None) => {
+                out.extend_from_slice(b"-infinity");
+            }
+            (_, None) => out.extend_from_slice(b"infinity"),
+        }
+    }
+
+    /// Its date and time of day, for an instant in UTC.
     pub(crate) fn civil(self) -> Option<DateTime> {
         let nanos = match self {
-            Self::LocalTime(nanos) | Self::TimeOfDay(nanos) => nanos,
+            Self::Instant(nanos) | Self::LocalTime(nanos) | Self::TimeOfDay(nanos) => nanos,
             Self::Date(days) => i128::from(days) * DAY,
             _ => return None,
         };
-        // jiff's instants end a day before its dates do, and 9999-12-31 often stands for "never".
-        let shift = if nanos > 0 { 2 * DAY } else { 0 };
-        let time = jiff::Timestamp::from_nanosecond(nanos - shift).ok()?;
-        let shift = jiff::SignedDuration::from_secs((shift / SECOND) as i64);
-        Offset::UTC.to_datetime(time).checked_add(shift).ok()
+        match jiff::Timestamp::from_nanosecond(nanos) {
+            Ok(time) => Some(Offset::UTC.to_datetime(time)),
+            // jiff's instants end before its dates do, and 9999-12-31 often stands for "never".
+            Err(_) => {
+                let earlier = jiff::Timestamp::from_nanosecond(nanos.checked_sub(2 * DAY)?).ok()?;
+                let two_days = jiff::SignedDuration::from_hours(48);
+                Offset::UTC.to_datetime(earlier).checked_add(two_days).ok()
+            }
+        }
+    }
+}
+
+fn digits<const N: usize>(number: impl Into<i32>) -> [u8; N] {
+    let (mut rest, mut digits) = (number.into().unsigned_abs(), [0; N]);
+    for digit in digits.iter_mut().rev() {
+        (*digit, rest) = (b'0' + (rest % 10) as u8, rest / 10);
+    }
+    digits
+}
+
+fn push_date(time: DateTime, out: &mut Vec<u8>) {
+    let ([a, b, c, d], [e, f], [g, h]) = (
+        digits(time.year()),
+        digits(time.month()),
+        digits(time.day()),
+    );
+    out.extend((time.year() < 0).then_some(b'-'));
+    out.extend_from_slice(&[a, b, c, d, b'-', e, f, b'-', g, h]);
+}
+
+fn push_time_of_day(time: DateTime, out: &mut Vec<u8>) {
+    let [[a, b], [c, d], [e, f]] = [time.hour(), time.minute(), time.second()].map(digits);
+    out.extend_from_slice(&[a, b, b':', c, d, b':', e, f]);
+    let fraction = digits::<9>(time.subsec_nanosecond());
+    if let Some(last) = fraction.iter().rposition(|&digit| digit != b'0') {
+        out.push(b'.');
+        out.extend_from_slice(&fraction[..=last]);
     }
 }
 
@@ -115,6 +161,7 @@ fn short_decimal(value: f64, limit: f64, is_value: impl Fn(f64) -> bool) -> Opti
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::base::time::SECOND;
 
     fn text(value: Typed) -> String {
         let mut out = Vec::new();
@@ -150,6 +197,10 @@ mod tests {
             (Typed::Date(i32::MAX.into()), "infinity"),
             (Typed::LocalTime(-SECOND / 2), "1969-12-31 23:59:59.5"),
             (Typed::Instant(i128::from(i64::MIN) * 1000), "-infinity"),
+            (
+                Typed::Instant(-719_893 * DAY + 1),
+                "-0001-01-01T00:00:00.000000001Z",
+            ),
             (Typed::TimeOfDay(DAY), "24:00:00"),
             (
                 Typed::Uuid(0xa << 96 | 1),

@@ -1,8 +1,11 @@
 //! The records that a reader hands to the engine.
 
+mod columns;
+
 use std::ops::Range;
 
-use crate::base::{Clock, DecimalMark, Field, Number, Span, Syntax, Time, Typed, intern};
+pub use self::columns::Entry;
+use crate::base::{Clock, DecimalMark, Field, Number, Span, Syntax, Time, intern};
 use crate::exec::Stage;
 use crate::plan::Plan;
 
@@ -231,19 +234,6 @@ impl Batch {
     #[inline]
     pub fn set_copy(&mut self, column: usize, value: &[u8]) {
         let span = Span::copied(&mut self.records.copies, |out| out.extend_from_slice(value));
-        self.set_span(column, span);
-    }
-
-    #[inline]
-    pub(crate) fn set_value(&mut self, column: usize, value: Typed) {
-        let records = &mut self.records;
-        let span = match (!self.needs_text[column]).then(|| value.number()).flatten() {
-            Some(number) => {
-                records.numbers.push(number);
-                Span::of_number(records.numbers.len() - 1)
-            }
-            None => Span::copied(&mut records.copies, |out| value.spell(out)),
-        };
         self.set_span(column, span);
     }
 

@@ -12,8 +12,8 @@ mod state;
 mod store;
 mod window;
 
-pub use batch::Batch;
 pub(crate) use batch::Records;
+pub use batch::{Batch, Entry};
 pub(crate) use groups::{Edge, Groups};
 pub(crate) use missing::MissingValues;
 pub(crate) use order::Sortable;

@@ -2,10 +2,12 @@
 
 mod plan;
 
+use std::ops::Range;
+
 use crate::base::Field;
 use crate::base::time_parser::TimeSettings;
-use crate::base::{Column, Role, Time, Typed};
-use crate::exec::Batch;
+use crate::base::{Column, Role, Time};
+use crate::exec::{Batch, Entry};
 use crate::plan::Options;
 pub use plan::PlanPlumbing;
 
@@ -43,9 +45,18 @@ pub trait BatchPlumbing {
     /// What each record adds to the batch once it is prepared, besides copies of its text.
     fn bytes_per_record(&self) -> usize;
 
-    /// Sets a field of the newest record to a value that is not text. A number stays one, unless a
-    /// plan needs its text, as for a key. The decimal mark must be a point.
-    fn set_typed(&mut self, column: usize, value: Typed);
+    /// Adds a record with no text, fields or times for each of `lines`.
+    fn push_rows(&mut self, lines: Range<u64>);
+
+    /// Sets a field of as many of the newest records as there are `entries`. With typed ones, the
+    /// decimal mark must be a point.
+    fn set_column<'a>(&mut self, column: usize, entries: impl ExactSizeIterator<Item = Entry<'a>>);
+
+    /// The same for the newest record alone.
+    fn set_entry(&mut self, column: usize, entry: Entry<'_>);
+
+    /// Sets the times of as many of the newest records, by one clock.
+    fn set_times(&mut self, clock: usize, times: &[Option<Time>]);
 
     /// For each plan, the time of the last record that has one.
     fn last_times(&self) -> impl Iterator<Item = Option<Time>>;
@@ -56,9 +67,22 @@ impl BatchPlumbing for Batch {
         self.record_bytes()
     }
 
+    fn push_rows(&mut self, lines: Range<u64>) {
+        self.push_blanks(lines);
+    }
+
     #[inline]
-    fn set_typed(&mut self, column: usize, value: Typed) {
-        self.set_value(column, value);
+    fn set_column<'a>(&mut self, column: usize, entries: impl ExactSizeIterator<Item = Entry<'a>>) {
+        self.set_last_entries(column, entries);
+    }
+
+    #[inline]
+    fn set_entry(&mut self, column: usize, entry: Entry<'_>) {
+        self.set_newest_entry(column, entry);
+    }
+
+    fn set_times(&mut self, clock: usize, times: &[Option<Time>]) {
+        self.set_last_times(clock, times);
     }
 
     fn last_times(&self) -> impl Iterator<Item = Option<Time>> {

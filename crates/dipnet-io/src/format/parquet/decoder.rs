@@ -1,8 +1,10 @@
 //! Turns the cells of a block into batches.
 
+mod columns;
+
 use std::sync::Arc;
 
-use dipnet_query::internal::BatchPlumbing;
+use dipnet_query::internal::{BatchPlumbing, Entry};
 use dipnet_query::{Batch, DecimalMark, Time};
 
 use super::column::{Backlog, Cells, NULL};
@@ -40,6 +42,8 @@ pub(super) struct ParquetDecoder {
     /// The next row of the block, and the present row's time on each clock.
     row: usize,
     times: Vec<Option<Time>>,
+    /// The times of a whole batch, on each clock.
+    time_columns: Vec<Vec<Option<Time>>>,
     /// The batch's buffer, if that is not a page.
     records: Vec<u8>,
     /// The text of the last row whose words are wanted, and where its next word is looked for.
@@ -57,7 +61,7 @@ struct Row<'a> {
 }
 
 impl<'a> Row<'a> {
-    #[inline]
+    #[inline(always)]
     fn cell(self, column: usize) -> Cell {
         let cells = &self.columns[column];
         match cells.places[self.index] {
@@ -129,6 +133,7 @@ impl ParquetDecoder {
             time_parser: shared.options.times.clone(),
             row: 0,
             times: vec![None; shared.wanted.clocks.len()],
+            time_columns: vec![Vec::new(); shared.wanted.clocks.len()],
             records: Vec::new(),
             words: (Vec::new(), 0),
             scratch: Vec::new(),
@@ -147,7 +152,7 @@ impl ParquetDecoder {
         {
             match row.cell(column) {
                 Cell::Null => {}
-                Cell::Typed(value) => batch.set_typed(slot, value),
+                Cell::Typed(value) => batch.set_entry(slot, Entry::Typed(value)),
                 Cell::Text(span) => {
                     bytes += span.len();
                     if shared.in_place == Some(column) {
@@ -253,8 +258,9 @@ impl Decoder for ParquetDecoder {
         batch.set_decimal_mark(DecimalMark::Point);
         batch.set_empty_is_null(false);
         self.records.clear();
+        let is_filled = self.fill_by_column(shared, block, batch).is_some();
         let mut bytes = 0;
-        while batch.len() < limits.batch_records && bytes < limits.block_bytes {
+        while !is_filled && batch.len() < limits.batch_records && bytes < limits.block_bytes {
             if self.has_words_left() {
                 let (row, line) = row_at(self.row - 1);
                 bytes += self.push_word(shared, row, line, batch);

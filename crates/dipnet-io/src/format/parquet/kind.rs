@@ -105,7 +105,7 @@ impl Kind {
         })
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn cell(self, values: &Values, place: usize) -> Cell {
         let word = || values.words[place];
         let bytes = || &values.data[values.span(place)];

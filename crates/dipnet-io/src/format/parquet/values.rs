@@ -86,16 +86,22 @@ struct Encoded<'a> {
 impl Encoded<'_> {
     /// Values that lie one after another, each after its length unless all have one `width`.
     fn in_place(self, width: Option<usize>) -> Result<Values> {
-        let mut spans = Vec::with_capacity(self.count.min(self.data.len()));
-        let (mut rest, total) = (&self.data[..], self.data.len());
-        for _ in 0..self.count {
-            let len = width.or_else(|| {
-                let len = rest.split_off(..4)?.try_into().ok()?;
-                Some(u32::from_le_bytes(len) as usize)
-            });
-            let start = total - rest.len();
-            (len.and_then(|len| rest.split_off(..len))).ok_or_else(cut_short)?;
-            spans.push([start as u32, (total - rest.len()) as u32]);
+        let (data, mut end) = (&self.data[..], 0);
+        if self.count > data.len() / width.unwrap_or(4).max(1) {
+            return Err(cut_short());
+        }
+        let mut spans = vec![[0; 2]; self.count];
+        for span in &mut spans {
+            let (start, len) = match (width, data[end..].first_chunk()) {
+                (Some(width), _) => (end, width),
+                (None, Some(len)) => (end + 4, u32::from_le_bytes(*len) as usize),
+                (None, None) => return Err(cut_short()),
+            };
+            if len > data.len() - start {
+                return Err(cut_short());
+            }
+            end = start + len;
+            *span = [start as u32, end as u32];
         }
         Ok(Values {
             words: Vec::new(),

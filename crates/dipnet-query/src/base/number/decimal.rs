@@ -215,25 +215,35 @@ impl Decimal {
     }
 }
 
+impl Decimal {
+    /// Its text, in the end of `room`, if its units fit in 64 bits.
+    #[inline]
+    pub(crate) fn short_text(self, room: &mut [u8; 48]) -> Option<&[u8]> {
+        let (units, places) = (self.units, usize::from(self.scale));
+        let mut rest = u64::try_from(units.unsigned_abs()).ok()?;
+        // Written from the right, in one piece. Formatting each part takes several times as long.
+        let mut at = room.len();
+        for digit in 0.. {
+            if digit == places && places > 0 {
+                at -= 1;
+                room[at] = b'.';
+            }
+            at -= 1;
+            (room[at], rest) = (b'0' + (rest % 10) as u8, rest / 10);
+            if rest == 0 && digit >= places {
+                break;
+            }
+        }
+        room[at - 1] = b'-';
+        Some(&room[at - usize::from(units < 0)..])
+    }
+}
+
 impl fmt::Display for Decimal {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let (units, places) = (self.units, usize::from(self.scale));
-        if let Ok(mut rest) = u64::try_from(units.unsigned_abs()) {
-            // Written from the right, in one piece. Formatting each part takes several times as long.
-            let (mut text, mut at) = ([b'-'; 48], 48);
-            for digit in 0.. {
-                if digit == places && places > 0 {
-                    at -= 1;
-                    text[at] = b'.';
-                }
-                at -= 1;
-                (text[at], rest) = (b'0' + (rest % 10) as u8, rest / 10);
-                if rest == 0 && digit >= places {
-                    break;
-                }
-            }
-            let text = str::from_utf8(&text[at - usize::from(units < 0)..]);
-            return f.write_str(text.map_err(|_| fmt::Error)?);
+        if let Some(text) = self.short_text(&mut [0; 48]) {
+            return f.write_str(str::from_utf8(text).map_err(|_| fmt::Error)?);
         }
         if places == 0 {
             return write!(f, "{units}");
