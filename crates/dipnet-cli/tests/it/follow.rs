@@ -129,6 +129,25 @@ fn a_truncated_log_is_read_on_from_its_copy_or_the_loss_is_told() {
 }
 
 #[test]
+fn a_writer_that_keeps_its_place_in_a_truncated_log_is_followed() {
+    let folder = Folder::with("log", "");
+    let mut writer = File::options()
+        .write(true)
+        .open(folder.path("log"))
+        .unwrap();
+    for round in 0..3 {
+        writer
+            .write_all(numbers(round * 20_000..(round + 1) * 20_000 - 1).as_bytes())
+            .unwrap();
+        folder.pass_on("log", &((round + 1) * 20_000 - 2).to_string());
+        writeln!(writer, "{}", (round + 1) * 20_000 - 1).unwrap();
+        folder.copy_and_truncate("log", &format!("log.{round}"));
+    }
+    folder.pass_on("log", "59999");
+    assert!(folder.read("out") == numbers(0..60_000).as_bytes());
+}
+
+#[test]
 fn a_restart_finds_the_old_file_and_those_rotated_after_it() {
     let folder = Folder::with("in.csv", "k,v\n1,a\n2,");
     folder.write("in.csv.1", "k,v\n0,older\n");

@@ -51,6 +51,7 @@ fn a_table_gives_the_same_rows_as_csv_json_lines_and_parquet() {
         "quantile -f v --by note --time t --window 1h --tz Asia/Kolkata @",
         "count --weight v --time t --last 30m --where 'ok AND n > price' @",
         "count @",
+        "top -f note,n --null plain --null 27 @",
         "hist -f price @",
         "trend -f name table.csv @",
         "overlap -f v table.csv @",
@@ -67,7 +68,7 @@ fn a_table_gives_the_same_rows_as_csv_json_lines_and_parquet() {
     for command in [
         "top -n 3 @",
         "top --words @",
-        "uniq -f name @",
+        "uniq -f name --null user0 --null plain @",
         "sample -n 7 --seed 1 @",
         "sample --rate 30% -f n @",
         "filter names -f name @",

@@ -58,16 +58,32 @@ struct Row<'a> {
     kinds: &'a [Kind],
     columns: &'a [Cells],
     index: usize,
+    /// The texts that stand for a missing value.
+    nulls: &'a [Vec<u8>],
 }
 
 impl<'a> Row<'a> {
     #[inline(always)]
     fn cell(self, column: usize) -> Cell {
         let cells = &self.columns[column];
-        match cells.places[self.index] {
+        let cell = match cells.places[self.index] {
             NULL => Cell::Null,
             place => self.kinds[column].cell(&cells.values, place as usize),
+        };
+        if !self.nulls.is_empty() && self.stands_for_null(column) {
+            return Cell::Null;
         }
+        cell
+    }
+
+    fn stands_for_null(self, column: usize) -> bool {
+        let mut text = Vec::new();
+        self.as_stored().spell([column], WITH_SPACES, &mut text);
+        self.nulls.contains(&text)
+    }
+
+    fn as_stored(self) -> Self {
+        Self { nulls: &[], ..self }
     }
 
     fn data(self, column: usize) -> &'a [u8] {
@@ -251,6 +267,7 @@ impl Decoder for ParquetDecoder {
                     kinds,
                     columns,
                     index,
+                    nulls: &shared.options.nulls,
                 },
                 block.start.lines + index as u64 + 1,
             )
@@ -286,7 +303,12 @@ impl Decoder for ParquetDecoder {
                 continue;
             } else if let Some(columns) = &projection.record {
                 let start = self.records.len();
-                row.spell(columns.iter().copied(), AS_CSV, &mut self.records);
+                (row.as_stored()).spell(columns.iter().copied(), AS_CSV, &mut self.records);
+                let is_record = |null: &Vec<u8>| *null == self.records[start..];
+                if shared.options.keys_on_record && row.nulls.iter().any(is_record) {
+                    self.counts.empty_rows += 1;
+                    continue;
+                }
                 batch.push(start..self.records.len(), 1, line);
                 self.records.push(b'\n');
                 bytes += self.records.len() - start;

@@ -189,6 +189,9 @@ fn schema(footer: &Footer, request: &Request<'_>) -> Schema {
 fn has_flags_for_text(options: &ReadOptions) -> bool {
     options.delimiter.is_some()
         || options.decimal_mark.is_some()
+        || options.escape.is_some()
+        || options.unwrap.is_some()
+        || options.strip_ansi
         || options.no_header
         || options.skip_lines > 0
         || !options.comment.is_empty()
