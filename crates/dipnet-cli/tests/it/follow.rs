@@ -141,7 +141,8 @@ fn a_writer_that_keeps_its_place_in_a_truncated_log_is_followed() {
             .unwrap();
         folder.pass_on("log", &((round + 1) * 20_000 - 2).to_string());
         writeln!(writer, "{}", (round + 1) * 20_000 - 1).unwrap();
-        folder.copy_and_truncate("log", &format!("log.{round}"));
+        folder.copy_and_truncate("log", "copy");
+        folder.compress("copy", &format!("log.{round}.gz"));
     }
     folder.pass_on("log", "59999");
     assert!(folder.read("out") == numbers(0..60_000).as_bytes());

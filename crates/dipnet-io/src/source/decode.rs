@@ -257,7 +257,8 @@ impl<R: Read> Read for Gzip<R> {
     }
 }
 
-fn first_after_zeros(stream: &mut impl BufRead) -> io::Result<Option<u8>> {
+/// Passes over zeros, and leaves the byte after them to be read.
+pub(super) fn first_after_zeros(stream: &mut impl BufRead) -> io::Result<Option<u8>> {
     loop {
         let bytes = stream.fill_buf()?;
         match bytes.iter().take_while(|&&byte| byte == 0).count() {

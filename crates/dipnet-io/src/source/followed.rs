@@ -1,7 +1,7 @@
 //! One file of a log that is still being written.
 
 use std::fs::{File, Metadata};
-use std::io::{self, ErrorKind, Read};
+use std::io::{self, BufReader, ErrorKind, Read};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
@@ -108,8 +108,12 @@ impl FollowedFile {
             };
         }
         let mut text = Vec::new();
-        let read = decode::text_of(Box::new(self.file.at(state.padding)))
-            .and_then(|it| (it.take(Fingerprint::TEXT_LEN as u64)).read_to_end(&mut text));
+        let read = decode::text_of(Box::new(self.file.at(state.padding))).and_then(|decoded| {
+            // A compressed copy has the padding too.
+            let mut decoded = BufReader::new(decoded);
+            decode::first_after_zeros(&mut decoded)?;
+            (decoded.take(Fingerprint::TEXT_LEN as u64)).read_to_end(&mut text)
+        });
         // A file that is still being compressed seems to be damaged.
         if !state.is_compressed {
             read?;
@@ -126,14 +130,9 @@ impl FollowedFile {
     }
 
     fn leading_zeros(&self) -> io::Result<u64> {
-        let mut zeros = 0;
-        loop {
-            let bytes = self.file.bytes_at(zeros, 64 << 10)?;
-            match bytes.iter().position(|&byte| byte != 0) {
-                None if !bytes.is_empty() => zeros += bytes.len() as u64,
-                text => return Ok(zeros + text.unwrap_or(0) as u64),
-            }
-        }
+        let mut stored = BufReader::new(self.file.at(0));
+        decode::first_after_zeros(&mut stored)?;
+        Ok(stored.get_ref().offset - stored.buffer().len() as u64)
     }
 
     /// Whether its text is at least `len` bytes long.
