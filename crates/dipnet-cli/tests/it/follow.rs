@@ -9,7 +9,7 @@ use std::{env, thread};
 use dipnet_testkit::streams::random;
 use rustix::process::Signal;
 
-use crate::harness::{Folder, Live, Ran, gzip, numbers};
+use crate::harness::{Folder, Live, Ran, gzip, numbers, zstd};
 use crate::resume::{parts, wait_until};
 
 const PASS: &str = "query 'SELECT * INTO rows FROM s' --into rows=out --follow \
@@ -159,7 +159,8 @@ fn a_restart_finds_the_old_file_and_those_rotated_after_it() {
     folder.compress("in.csv", "in.csv.2.gz");
     folder.write("in.csv.1", "k,v\n3,c\n");
     // Its compression is under way.
-    folder.write("in.csv.1.gz", &gzip("k,v\n3,c\n")[..24]);
+    folder.write("in.csv.1.gz", &gzip("k,v\n3,c\n")[..13]);
+    folder.write("in.csv.1.zst", &zstd("k,v\n3,c\n")[..14]);
     folder.write("in.csv", "k,v\n");
     folder.pass_on("in.csv", "3,c").quietly();
 

@@ -114,18 +114,20 @@ impl FollowedFile {
             decode::first_after_zeros(&mut decoded)?;
             (decoded.take(Fingerprint::TEXT_LEN as u64)).read_to_end(&mut text)
         });
-        // A file that is still being compressed seems to be damaged.
-        if !state.is_compressed {
-            read?;
+        let has_line =
+            text.len() == Fingerprint::TEXT_LEN || memchr::memchr2(b'\n', b'\r', &text).is_some();
+        // A file that is still being compressed seems to be damaged. Only its whole lines count.
+        match read {
+            Err(error) if !state.is_compressed => return Err(error),
+            Err(_) if !has_line => text.clear(),
+            _ => {}
         }
         let fingerprint = Fingerprint::of(&text);
         if state.has_line && !fingerprint.continues(&state.fingerprint) {
             state.is_truncated = true;
             return Ok(());
         }
-        state.fingerprint = fingerprint;
-        state.has_line =
-            text.len() == Fingerprint::TEXT_LEN || memchr::memchr2(b'\n', b'\r', &text).is_some();
+        (state.fingerprint, state.has_line) = (fingerprint, has_line);
         Ok(())
     }
 
