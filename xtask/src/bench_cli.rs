@@ -4,6 +4,7 @@
 mod accuracy;
 mod computed;
 mod contenders;
+mod describe;
 mod events;
 mod exact;
 mod formats;
@@ -40,7 +41,7 @@ pub(crate) struct Arguments {
     rounds: usize,
     /// Run only the rows that have all these words in their work or their table's name, as in
     /// 'events quantile'. The tables are requests, computed, formats, events, parquet, sessions,
-    /// accuracy and tenfold. May be repeated
+    /// describe, accuracy and tenfold. May be repeated
     #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
     only: Vec<String>,
     /// A Python that has the `duckdb` and `polars` packages
@@ -100,6 +101,7 @@ pub(crate) fn run(arguments: Arguments) -> Result<()> {
     grouped::compare(&bench, &events);
     parquet::compare(&bench);
     sessions::compare(&bench, &events);
+    describe::compare(&bench, &events);
     accuracy::measure(&bench, &events);
     tenfold::measure(&bench, &events);
     if !arguments.keep {

@@ -46,6 +46,7 @@ pub(crate) fn open<'a>(
 /// Completes a run, after which the process will exit.
 pub(crate) fn complete(mut run: Run<'_, '_>) -> Result<()> {
     let outcome = run.complete();
+    (run.executors().iter().filter(|_| outcome.is_ok())).for_each(output::note_records);
     leave_to_exit(run.take_executors());
     Ok(outcome?)
 }

@@ -62,6 +62,7 @@ fn despite_closed_pipe(outcome: dipnet_io::Result<()>) -> Result<()> {
     memory. Every answer is exact, or carries bounds that hold the truth."
 )]
 #[command(before_help = "Examples:
+  dipnet describe sales.csv
   dipnet top -f 7 access.log
   dipnet distinct -f CustomerID --by Country sales.csv
   dipnet quantile -f latency.ms --time ts --window 1h events.jsonl.gz
@@ -74,6 +75,7 @@ pub(crate) struct Cli {
 
 #[derive(Debug, Subcommand)]
 enum Command {
+    Describe(questions::Describe),
     Top(questions::Top),
     Distinct(questions::Distinct),
     Freq(questions::Freq),
@@ -106,6 +108,7 @@ impl Cli {
 
     pub(crate) fn run(self) -> Result<Outcome> {
         match self.command {
+            Command::Describe(command) => command.run(),
             Command::Top(command) => command.run(),
             Command::Distinct(command) => command.run(),
             Command::Freq(command) => command.run(),

@@ -78,6 +78,26 @@ fn check_threshold(result: &Executor, threshold: Number) -> Result<Outcome> {
     Ok(Outcome::Negative)
 }
 
+/// A first look at every field: type, range and commonest values
+///
+/// The format is detected from the content, unless a flag or the file's name gives it. Standard
+/// error says which flags read it, and how many records there are. -f picks some of the fields.
+#[derive(Args, Debug)]
+#[command(before_help = "Examples:
+  dipnet describe sales.csv
+  dipnet describe --null NA --json export.txt.gz
+  dipnet describe -f status,bytes --where \"method = 'POST'\" access.log")]
+pub(super) struct Describe {
+    #[command(flatten)]
+    shared: Shared,
+}
+
+impl Describe {
+    pub(super) fn run(self) -> Result<Outcome> {
+        self.shared.answer(Question::Describe, None)
+    }
+}
+
 /// The most frequent keys
 #[derive(Args, Debug)]
 #[command(before_help = "Examples:

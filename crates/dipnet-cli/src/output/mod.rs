@@ -1,6 +1,7 @@
 //! Rows and records for a pipe, for other programs and for a terminal; and notices for standard
 //! error.
 
+mod cards;
 mod csv;
 mod escape;
 mod flags;
@@ -23,7 +24,7 @@ use dipnet_io::Error;
 use dipnet_query::{Column, Measure, Number, Role, Value};
 
 pub(crate) use self::pointer::point_at_fault;
-pub(crate) use self::printers::{print_results, print_rows};
+pub(crate) use self::printers::{note_records, print_results, print_rows};
 pub(crate) use self::screen::{notice, show_progress};
 pub(crate) use self::style::{Form, Style};
 

@@ -8,7 +8,7 @@ use jiff::Timestamp;
 use super::csv::Csv;
 use super::pivot::Pivot;
 use super::table::Table;
-use super::{Form, Style, escape, json, readable, screen, strict_json, tsv};
+use super::{Form, Style, cards, escape, json, readable, screen, strict_json, tsv};
 
 /// Prints what an executor gives its [`Sink`]. Nothing is sure to be out before [`Self::flush`].
 pub(super) struct Printer {
@@ -21,6 +21,8 @@ pub(super) struct Printer {
     table: Option<Table>,
     /// Set if that terminal shows several rows as one.
     pivot: Option<Pivot>,
+    /// Whether it shows one row as several lines.
+    prints_cards: bool,
     /// What tells these rows from others in the same output.
     label: Option<String>,
     /// A line to print before anything else.
@@ -55,6 +57,7 @@ impl Printer {
             style: style.clone(),
             table: None,
             pivot: None,
+            prints_cards: false,
             label: None,
             header: None,
             refreshes: None,
@@ -65,6 +68,16 @@ impl Printer {
     /// Puts the percentiles of a group side by side, if this prints a table.
     pub(super) fn pivot_percentiles(&mut self) {
         self.pivot = Pivot::new(&self.columns).filter(|_| self.prints_table());
+    }
+
+    /// Gives each row a few lines of its own, if this prints a table, which would be too wide.
+    pub(super) fn use_cards(&mut self) {
+        self.prints_cards = self.prints_table();
+    }
+
+    fn print_card(&mut self, row: &[Value<'_>]) -> io::Result<()> {
+        let lines = cards::lines(&self.columns, row, self.style.bounds, screen::size().0);
+        (lines.iter()).try_for_each(|line| self.line(|printer| writeln!(printer.buffer, "{line}")))
     }
 
     fn prints_table(&self) -> bool {
@@ -264,6 +277,7 @@ impl Sink for Printer {
         }
         match &mut self.pivot {
             Some(pivot) => pivot.push(row),
+            None if self.prints_cards => self.print_card(row)?,
             None => self.line(|printer| printer.print_row(row))?,
         }
         Ok(())

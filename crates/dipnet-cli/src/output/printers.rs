@@ -16,10 +16,10 @@ struct Printers {
     printers: Vec<Printer>,
     /// The printer that holds the rows not yet written.
     current: usize,
-    /// A query prints the names of its columns, and a question does not.
-    is_sql: bool,
     /// Whether the input's header waits for the records of an answer, and comes with each refresh.
     defers_header: bool,
+    /// A query and a description print the names of their columns, and other questions do not.
+    has_heading: bool,
 }
 
 impl RowFormat for Style {
@@ -50,8 +50,10 @@ impl RowFormat for Style {
             if is_mixed {
                 printer.set_label(label(plans, query));
             }
-            if let Some(Question::Quantile { .. }) = plans[query].question() {
-                printer.pivot_percentiles();
+            match plans[query].question() {
+                Some(Question::Quantile { .. }) => printer.pivot_percentiles(),
+                Some(Question::Describe) => printer.use_cards(),
+                _ => {}
             }
             printer
         };
@@ -59,8 +61,8 @@ impl RowFormat for Style {
         Box::new(Printers {
             printers: target.queries[..count].iter().map(printer).collect(),
             current: 0,
-            is_sql: plans[0].question().is_none(),
             defers_header: plans[0].question().is_some() || target.is_ordered_records(plans),
+            has_heading: matches!(plans[0].question(), None | Some(Question::Describe)),
         })
     }
 }
@@ -79,7 +81,7 @@ impl Printers {
 
 impl RowWriter for Printers {
     fn begin(&mut self) {
-        let always = self.is_sql;
+        let always = self.has_heading;
         (0..self.printers.len()).for_each(|place| self.turn_to(place).print_heading(always));
     }
 
@@ -123,8 +125,8 @@ pub(crate) fn print_rows(
         _ => Box::new(Printers {
             printers: vec![Printer::stdout(columns, style)],
             current: 0,
-            is_sql: false,
             defers_header: true,
+            has_heading: false,
         }),
     };
     writer.begin();
@@ -146,6 +148,15 @@ fn exposition(
     let is_terminal = file.is_none() && io::stdout().is_terminal();
     let out = file.unwrap_or_else(|| Box::new(io::stdout()));
     Exposition::new(out, is_terminal, style.bounds, names)
+}
+
+/// Says how many records a description is of, which its rows show only as a sum.
+pub(crate) fn note_records(result: &Executor) {
+    match (result.plan().question(), result.records()) {
+        (Some(Question::Describe), 1) => notice("1 record was read"),
+        (Some(Question::Describe), records) => notice(format_args!("{records} records were read")),
+        _ => {}
+    }
 }
 
 /// Prints the rows and the notices of saved results, as a run that ended now would.
@@ -170,6 +181,7 @@ pub(crate) fn print_results(results: &[Executor], style: &Style) -> Result<()> {
     // A reader that has closed the pipe may have seen some estimates.
     let printed = print();
     for (query, result) in results.iter().enumerate() {
+        note_records(result);
         for message in result.notices() {
             notice(notice_of(&plans, query, message));
         }

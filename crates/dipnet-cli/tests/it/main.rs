@@ -7,6 +7,7 @@ mod cluster;
 mod commands;
 mod compressed;
 mod computed;
+mod describe;
 mod directives;
 mod envelopes;
 mod failures;

@@ -117,6 +117,18 @@ fn a_group_has_its_percentiles_in_one_row_and_means_are_rounded() {
 }
 
 #[test]
+fn a_description_has_a_few_lines_for_each_field() {
+    let expected = "\
+n: integer
+  count 3  missing 0  distinct 2
+  min 1  max 2  mean 1.33333
+  p25 1  median 1  p75 2
+  commonest 1 (2), 2 (1)
+";
+    assert_eq!(shown("describe", "n\n1\n1\n2\n", 40), expected);
+}
+
+#[test]
 fn keys_cannot_alter_the_terminal_or_shift_a_column() {
     let keys = [
         "\x1b[2J\x1b]0;title\x07",
@@ -148,6 +160,7 @@ fn keys_cannot_alter_the_terminal_or_shift_a_column() {
         "top --csv -f k --json",
         "top --csv -f k --to csv",
         "top --csv -f k --to prometheus",
+        "describe --csv",
         "uniq --csv",
         "sample -n 9 --csv",
     ] {

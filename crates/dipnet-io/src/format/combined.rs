@@ -11,8 +11,9 @@ use fearless_simd::Simd;
 
 use super::FormatInfo;
 use super::names::{index_of, resolve};
+use super::text::listing::Listing;
 use super::text::masks::{find_in_line, line_end, string_end};
-use super::text::split::{Cells, Flaw, Record, Split, Text, content_end};
+use super::text::split::{Cell, Cells, Flaw, Record, Split, Text, content_end};
 use super::text::{Head, Layout, TextFormat};
 use crate::error::Result;
 
@@ -21,6 +22,9 @@ const NAMES: [&str; 10] = [
 ];
 /// The index of `host`. It has no number, so that those after the agent go on from 10.
 const HOST: usize = NAMES.len() - 1;
+
+/// Of the fields after the agent. Finding one reads those before it again.
+const MOST_LISTED: usize = 100;
 
 type Fields = [Option<Range<usize>>; NAMES.len()];
 
@@ -79,6 +83,29 @@ impl Split for CombinedSplitter {
             cells.set(slot, field);
         }
         Record::line(line_end(simd, text.padded, read_to), None)
+    }
+
+    #[inline(always)]
+    fn list<S: Simd>(
+        &mut self,
+        simd: S,
+        text: Text<'_>,
+        record: Range<usize>,
+        cells: &mut Cells,
+        out: &mut Listing<'_>,
+    ) {
+        let Some((fields, read_to)) = read(simd, text.padded, record.start) else {
+            return;
+        };
+        for (name, field) in NAMES.iter().zip(fields) {
+            field
+                .into_iter()
+                .for_each(|it| out.add(name.as_bytes(), &Cell::Text(it), cells));
+        }
+        let more = (0..).map_while(|skipped| appended(simd, text.padded, read_to, skipped));
+        for (field, position) in more.zip(NAMES.len()..).take(MOST_LISTED) {
+            out.add_at(position, &Cell::Text(field), cells);
+        }
     }
 }
 

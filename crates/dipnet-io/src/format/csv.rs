@@ -1,5 +1,7 @@
 //! CSV and TSV, whose columns are named by a header.
 
+use std::ops::Range;
+
 use dipnet_query::Field;
 use fearless_simd::Simd;
 
@@ -8,6 +10,7 @@ use super::names::{self, index_of, name_of, resolve};
 use super::schema::{Header, Schema};
 use super::text::grid::Grid;
 use super::text::header::{CsvTop, Hints, line_of, resemblance};
+use super::text::listing::Listing;
 use super::text::masks::{Marks, WIDTH, Window, through_first};
 use super::text::quoting::{Dialect, Quotes, RawField, Scanned};
 use super::text::split::{Cells, Flaw, Record, Split, Text, content_end};
@@ -298,6 +301,29 @@ impl Split for CsvSplitter {
                 None
             },
         )
+    }
+
+    #[inline(always)]
+    fn list<S: Simd>(
+        &mut self,
+        _: S,
+        text: Text<'_>,
+        record: Range<usize>,
+        cells: &mut Cells,
+        out: &mut Listing<'_>,
+    ) {
+        // Under a header the fields are fixed.
+        if self.columns == usize::MAX {
+            let mut position = 0;
+            self.dialect.scan(text.records(), record.start, |field| {
+                position += 1;
+                out.add_at(
+                    position,
+                    &self.dialect.cell(&field, text.padded, cells),
+                    cells,
+                );
+            });
+        }
     }
 }
 

@@ -2,10 +2,13 @@
 //!
 //! Each record is first written on one line, in `text/values.rs`, and then read as JSON Lines are.
 
+use std::ops::Range;
+
 use fearless_simd::Simd;
 
 use super::FormatInfo;
 use super::jsonl::JsonSplitter;
+use super::text::listing::Listing;
 use super::text::split::{Cells, Record, Split, Text};
 use super::text::{Framing, Head, Layout, TextFormat};
 use crate::error::Result;
@@ -56,5 +59,17 @@ impl Split for ValueSplitter {
             lines: 0,
             ..self.0.split(simd, text, start, cells)
         }
+    }
+
+    #[inline(always)]
+    fn list<S: Simd>(
+        &mut self,
+        simd: S,
+        text: Text<'_>,
+        record: Range<usize>,
+        cells: &mut Cells,
+        out: &mut Listing<'_>,
+    ) {
+        self.0.list(simd, text, record, cells, out);
     }
 }

@@ -3,6 +3,7 @@
 //! A general parser won't do: numbers keep their digits, bytes that are not UTF-8 pass through,
 //! and `NaN` and `Infinity` are read as Python writes them.
 
+mod members;
 mod shapes;
 
 use std::ops::Range;
@@ -15,6 +16,7 @@ use self::shapes::{Lesson, Shapes};
 use super::FormatInfo;
 use super::Wanted;
 use super::names::name_of;
+use super::text::listing::Listing;
 use super::text::masks::{find_in_line, line_end, string_end};
 use super::text::split::{Cell, Cells, Flaw, Record, Split, Text};
 use super::text::{Head, Layout, TextFormat};
@@ -66,6 +68,8 @@ pub(super) struct JsonSplitter {
     paths: PathTree,
     shapes: Shapes,
     lesson: Lesson,
+    /// Room for the path of a member that is being listed.
+    path: Vec<u8>,
 }
 
 impl JsonSplitter {
@@ -74,6 +78,7 @@ impl JsonSplitter {
             paths: PathTree::new(fields),
             shapes: Shapes::default(),
             lesson: Lesson::default(),
+            path: Vec::new(),
         }
     }
 }
@@ -95,6 +100,18 @@ impl Split for JsonSplitter {
             return Record::line(end, None);
         }
         self.parse(simd, text.padded, start, cells, tries_shapes)
+    }
+
+    #[inline(always)]
+    fn list<S: Simd>(
+        &mut self,
+        simd: S,
+        text: Text<'_>,
+        record: Range<usize>,
+        cells: &mut Cells,
+        out: &mut Listing<'_>,
+    ) {
+        _ = members::list(simd, text.padded, record.start, &mut self.path, cells, out);
     }
 }
 

@@ -18,7 +18,7 @@ use self::matcher::Matcher;
 use self::template::{Template, Variable};
 use super::FormatInfo;
 use super::combined::method_and_path;
-use super::names::resolve;
+use super::names::{resolve, to_ask_by};
 use super::text::masks::line_end;
 use super::text::split::{Cell, Cells, Flaw, Record, Split, Text, content_end};
 use super::text::{Head, Layout, TextFormat};
@@ -156,6 +156,15 @@ impl TextFormat for LogFormat {
             time_field: (self.fields.iter().any(|it| it.0 == "time")).then_some("time"),
             takes_delimiter: false,
         }
+    }
+
+    fn fixed_fields(&self) -> Vec<(Field, Vec<u8>)> {
+        let variables = self.fields.iter().take(self.template.variables.len());
+        let names = to_ask_by(&Vec::from_iter(variables.map(|(name, ..)| name)));
+        let fields = (1..).map(Field::Position).zip(names);
+        fields
+            .filter(|(field, _)| self.find(field).is_ok())
+            .collect()
     }
 
     fn layout(&self, head: &Head<'_>) -> Result<Option<Layout>> {

@@ -1,5 +1,7 @@
 //! Finds the column that a user's field stands for.
 
+use std::collections::HashMap;
+
 use dipnet_query::Field;
 
 use crate::error::{Result, fail};
@@ -109,4 +111,23 @@ pub(crate) fn excerpt(text: &[u8]) -> String {
         Some((cut, _)) => format!("{}…", &start[..cut]),
         None => start.into_owned(),
     }
+}
+
+/// What to call each of `columns`: its name, or its number if no name tells it from the others.
+pub(crate) fn to_ask_by(columns: &[impl AsRef<[u8]>]) -> Vec<Vec<u8>> {
+    let mut counts = HashMap::<&[u8], usize>::new();
+    let names = || columns.iter().map(|name| name.as_ref().trim_ascii());
+    names().for_each(|name| *counts.entry(name).or_default() += 1);
+    let label = |(name, number): (&[u8], usize)| {
+        let mut label = name.to_vec();
+        if name.is_empty() || counts[name] > 1 {
+            label = number.to_string().into_bytes();
+            // Another column may have that number as its name.
+            while counts.contains_key(&label[..]) {
+                label.insert(0, b'0');
+            }
+        }
+        label
+    };
+    names().zip(1..).map(label).collect()
 }

@@ -17,6 +17,8 @@ use crate::time::TimeParser;
 pub struct ReadOptions {
     /// `None` goes by each input's first bytes or name.
     pub format: Option<Arc<dyn Format>>,
+    /// Where neither that nor the name gives the format, go by the content. Say which it is.
+    pub detects: bool,
     pub delimiter: Option<u8>,
     /// The first row of CSV or TSV is data.
     pub no_header: bool,
@@ -91,6 +93,8 @@ pub struct Wanted {
     pub(crate) whole_record: bool,
     /// Whether a condition orders the field `time` by its bytes.
     pub(crate) orders_time_as_text: bool,
+    /// Whether the batch also wants every field of each record, by its name.
+    pub(crate) every_field: bool,
     /// Whether records are printed whole, under the input's header.
     pub(crate) passes_records: bool,
     /// Whether the user has said how times are written.
@@ -135,6 +139,7 @@ impl Wanted {
                 Some(fields) => fields.is_empty(),
                 None => plans.iter().any(PlanPlumbing::reads_whole_record),
             },
+            every_field: batch.wants_every_field(),
             orders_time_as_text: plans.iter().any(|plan| plan.orders_as_text("time")),
             passes_records: options.words.is_none() && plans.iter().any(Plan::passes_records),
             has_time_format: options.times.has_format(),

@@ -1,10 +1,11 @@
 //! Fields as the groups of a regular expression.
 
+use dipnet_query::Field;
 use fearless_simd::Simd;
 use regex::bytes::{CaptureLocations, Regex, RegexBuilder};
 
 use super::FormatInfo;
-use super::names::resolve;
+use super::names::{resolve, to_ask_by};
 use super::text::masks::line_end;
 use super::text::split::{Cells, Flaw, Record, Split, Text, content_end};
 use super::text::{Head, Layout, TextFormat};
@@ -52,6 +53,13 @@ impl TextFormat for Pattern {
             time_field: None,
             takes_delimiter: false,
         }
+    }
+
+    fn fixed_fields(&self) -> Vec<(Field, Vec<u8>)> {
+        (1..)
+            .map(Field::Position)
+            .zip(to_ask_by(&self.group_names()))
+            .collect()
     }
 
     fn layout(&self, head: &Head<'_>) -> Result<Option<Layout>> {

@@ -1,12 +1,15 @@
 //! Lines with no quoting: split on runs of blanks as `awk` does, or on one byte as `cut` does.
 
+use std::ops::Range;
+
 use fearless_simd::Simd;
 
 use super::FormatInfo;
 use super::names::index_of;
 use super::text::header::{Hints, resemblance};
+use super::text::listing::Listing;
 use super::text::masks::{Marks, WIDTH, Window, line_end, through_first};
-use super::text::split::{Cells, Record, Split, Text, content_end};
+use super::text::split::{Cell, Cells, Record, Split, Text, content_end};
 use super::text::{Head, Layout, TextFormat};
 use crate::error::Result;
 
@@ -93,6 +96,21 @@ impl Split for BlankSplitter {
         }
         Record::line(end, None)
     }
+
+    #[inline(always)]
+    fn list<S: Simd>(
+        &mut self,
+        _: S,
+        text: Text<'_>,
+        record: Range<usize>,
+        cells: &mut Cells,
+        out: &mut Listing<'_>,
+    ) {
+        let fields = between(text.padded, record, |byte| matches!(byte, b' ' | b'\t'));
+        for (field, position) in fields.filter(|field| !field.is_empty()).zip(1..) {
+            out.add_at(position, &Cell::Text(field), cells);
+        }
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -143,4 +161,34 @@ impl Split for DelimiterSplitter {
         }
         Record::line(end, None)
     }
+
+    #[inline(always)]
+    fn list<S: Simd>(
+        &mut self,
+        _: S,
+        text: Text<'_>,
+        record: Range<usize>,
+        cells: &mut Cells,
+        out: &mut Listing<'_>,
+    ) {
+        for (field, position) in
+            between(text.padded, record, |byte| *byte == self.delimiter).zip(1..)
+        {
+            out.add_at(position, &Cell::Text(field), cells);
+        }
+    }
+}
+
+/// The parts of `text[record]` between the bytes that `separates`.
+fn between(
+    text: &[u8],
+    record: Range<usize>,
+    separates: impl Fn(&u8) -> bool,
+) -> impl Iterator<Item = Range<usize>> {
+    let mut next = record.start;
+    text[record].split(separates).map(move |part| {
+        let start = next;
+        next += part.len() + 1;
+        start..next - 1
+    })
 }

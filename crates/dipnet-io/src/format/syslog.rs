@@ -8,6 +8,7 @@
 
 use std::ops::Range;
 
+use dipnet_query::Field;
 use fearless_simd::Simd;
 
 use super::FormatInfo;
@@ -37,6 +38,12 @@ impl TextFormat for Syslog {
         }
     }
 
+    fn fixed_fields(&self) -> Vec<(Field, Vec<u8>)> {
+        FIELDS
+            .map(|name| (Field::Name(name.into()), name.into()))
+            .into()
+    }
+
     fn layout(&self, head: &Head<'_>) -> Result<Option<Layout>> {
         let indices = head.wanted.indices(|field| resolve(field, &FIELDS))?;
         let mut layout = Layout::new(SyslogSplitter { indices });
@@ -46,9 +53,9 @@ impl TextFormat for Syslog {
 }
 
 #[derive(Clone, Debug)]
-struct SyslogSplitter {
+pub(super) struct SyslogSplitter {
     /// For each slot, its place in [`FIELDS`].
-    indices: Vec<usize>,
+    pub(super) indices: Vec<usize>,
 }
 
 impl Split for SyslogSplitter {

@@ -19,6 +19,10 @@ const MIN_BATCH_RECORDS: usize = 64;
 /// Each plan may copy the keys of a block. The allowance for blocks covers this many copies.
 const PLANS_PER_BLOCK: usize = 2;
 
+/// Where every field is wanted, a cell of two bytes takes forty in a batch. Blocks are then this
+/// many times smaller.
+const COPIES_PER_LISTING: usize = 8;
+
 /// The share of one stream.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Budget {
@@ -33,6 +37,12 @@ impl Budget {
     pub(super) fn new(reading: &Reading<'_>) -> Self {
         let streams = reading.streams;
         let copies = reading.plans.len().div_ceil(PLANS_PER_BLOCK).max(1);
+        let lists_cells = Batch::new(reading.plans).wants_every_field();
+        let copies = if lists_cells {
+            COPIES_PER_LISTING
+        } else {
+            copies
+        };
         let block_bytes = ALL_BLOCK_BYTES / streams / copies;
         let bytes_per_record = Batch::new(reading.plans).bytes_per_record();
         let records = (ALL_BATCH_BYTES / bytes_per_record).min(ALL_BATCH_RECORDS) / streams;

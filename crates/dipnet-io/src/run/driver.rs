@@ -15,7 +15,7 @@ use std::time::{Duration, Instant};
 use std::{io, mem, thread};
 
 use dipnet_query::internal::Plumbing;
-use dipnet_query::{Checkpoint, Clock, Executor, NoticeKind, Time};
+use dipnet_query::{Batch, Checkpoint, Clock, Executor, NoticeKind, Time};
 
 use self::consumer::StreamConsumer;
 use super::idle::{IdleClock, now};
@@ -27,6 +27,7 @@ use super::resume::{Opened, Resumed};
 use super::schedule::Schedule;
 use super::settings::Settings;
 use crate::error::{Error, ErrorKind, Result, fail};
+use crate::format::names::to_ask_by;
 use crate::format::{SameColumns, Schema};
 use crate::observer::Observer;
 use crate::read::{Delivery, FollowMark};
@@ -279,6 +280,7 @@ impl<'a, 'p> Run<'a, 'p> {
     fn begin(&mut self, stream: usize, schema: &Arc<Schema>) -> Result<()> {
         self.outputs.begin()?;
         self.check_columns(stream, schema)?;
+        self.name_fields(stream, schema)?;
         let state = &mut self.streams[stream];
         state.schema = Arc::clone(schema);
         let extension = schema.extension.unwrap_or("log");
@@ -296,6 +298,18 @@ impl<'a, 'p> Run<'a, 'p> {
         state.begun += 1;
         self.has_changed = true;
         (state.archive.iter_mut()).try_for_each(|archive| archive.begin(&schema.head, extension))
+    }
+
+    /// Tells a plan that describes every field of those in the header, which may have no records.
+    fn name_fields(&mut self, stream: usize, schema: &Schema) -> Result<()> {
+        for &query in &self.job.streams[stream].queries {
+            let mut batch = Batch::new(&self.job.plans[query..=query]);
+            if let Some(header) = schema.header.as_ref().filter(|_| batch.wants_every_field()) {
+                (to_ask_by(&header.names).iter()).for_each(|name| _ = batch.name_field(name));
+                self.executors[query].push(&mut batch, &[], self.outputs.of(query))?;
+            }
+        }
+        Ok(())
     }
 
     /// Where records are used whole, keeps all inputs to the same columns and passes the header on.

@@ -167,10 +167,14 @@ impl Job {
         timing.apply(&stream, &mut options, observer)?;
         let has_key = !matches!(
             question,
-            Question::Count | Question::Sample { .. } | Question::SampleRate { .. }
+            Question::Count
+                | Question::Describe
+                | Question::Sample { .. }
+                | Question::SampleRate { .. }
         );
         stream.keys_on_record = has_key && key.fields.is_empty() && !key.words;
         stream.read.keys_on_record = stream.keys_on_record;
+        stream.read.detects = question == Question::Describe;
         options.words(key.words);
         if !key.words {
             options.key(key.fields);

@@ -17,6 +17,7 @@ mod hashes;
 mod membership;
 mod moment;
 mod net_weight;
+mod profile;
 mod quantiles;
 mod rows;
 mod sample;
@@ -38,6 +39,9 @@ pub(crate) use function::{AggregateFunction, Operand};
 pub(crate) use hashes::{Hashes, unbounded_sketch, widened};
 pub(crate) use membership::{FilterSize, Membership, percent};
 pub(crate) use net_weight::NetWeight;
+pub(crate) use profile::{
+    Cell, Cells, LEAST_FIELD_BYTES, MOST_DESCRIBED, Profiles, Profiling, description_columns,
+};
 pub(crate) use quantiles::Quantiles;
 pub(crate) use rows::{Columns, Input, Inputs, OperandColumns, Rows, blocks};
 pub(crate) use sample::{Sample, SampleSize};
@@ -56,6 +60,7 @@ states::accumulators!(
     Membership,
     Min,
     NetWeight,
+    Profiles,
     Quantiles,
     Sample,
     Sum,

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use crate::aggregate::Cells;
 use crate::base::{HashedSpan, Key, Number};
 
 /// How many rows are prefetched at once.
@@ -34,6 +35,8 @@ pub(crate) struct Columns {
     pub(crate) operands: Vec<OperandColumns>,
     /// Keys that are not spans of the reader's buffer.
     pub(crate) copies: Vec<u8>,
+    /// Empty unless the plan describes fields.
+    pub(crate) described: Cells,
 }
 
 impl Columns {
@@ -43,6 +46,7 @@ impl Columns {
             groups: Vec::new(),
             operands: Vec::from_iter((0..accumulators).map(|_| OperandColumns::default())),
             copies: Vec::new(),
+            described: Cells::default(),
         }
     }
 
@@ -50,6 +54,7 @@ impl Columns {
         self.indexes.clear();
         self.groups.clear();
         self.copies.clear();
+        self.described.clear();
         for operands in &mut self.operands {
             operands.keys.clear();
             operands.numbers.clear();
@@ -86,7 +91,7 @@ impl<'a> Rows<'a> {
     }
 
     #[inline]
-    fn key(self, key: HashedSpan) -> Option<Key<'a>> {
+    pub(super) fn key(self, key: HashedSpan) -> Option<Key<'a>> {
         let bytes = key.span.get(self.buffer, &self.columns.copies)?;
         Some(Key {
             bytes,
@@ -159,6 +164,10 @@ impl<'a> Inputs<'a> {
     pub(crate) fn hashes(self, rows: Range<usize>) -> impl Iterator<Item = u64> {
         let keys = self.operands.keys.get(rows).unwrap_or_default();
         keys.iter().map(|key| key.hash)
+    }
+
+    pub(super) fn rows(self) -> Rows<'a> {
+        self.rows
     }
 
     pub(super) fn has_weights(self) -> bool {

@@ -204,6 +204,25 @@ impl Total {
         }
     }
 
+    /// Adds `term` so many `times`.
+    #[inline]
+    pub(super) fn add_times(&mut self, term: Number, times: u64) {
+        if times == 1 {
+            return self.add(term);
+        }
+        match (term.times(Number::whole(times.into()))).filter(|it| it.decimal().is_some()) {
+            Some(product) => self.add(product),
+            None => {
+                // One step is for rounding `times`, and one for the product.
+                let ((low, high), times) = (term.enclosure(), times as f64);
+                self.spill((
+                    (low * times).next_down().next_down(),
+                    (high * times).next_up().next_up(),
+                ));
+            }
+        }
+    }
+
     #[cold]
     fn spill(&mut self, (low, high): (f64, f64)) {
         let bounds = self.spilled.get_or_insert_default();
@@ -239,7 +258,7 @@ impl Total {
         Measure::between(Number::saturating(exact.to_f64() + middle), lower, upper)
     }
 
-    fn mean(&self, count: u64) -> Option<Measure> {
+    pub(super) fn mean(&self, count: u64) -> Option<Measure> {
         let (sum, count) = (self.measure(), Number::whole(count.into()));
         let mean = sum.value().over(count)?;
         if sum.is_exact() {

@@ -65,22 +65,49 @@ impl Top {
     }
 
     fn shrink(&mut self, bytes: usize) {
+        self.shrink_into(bytes, |_, _| ());
+    }
+
+    /// Counts `key` once if it is held, and says whether it is.
+    #[inline(always)]
+    pub(super) fn count_if_held(&mut self, key: Key<'_>) -> bool {
+        let Some(entry) = self.counts.find(key) else {
+            return false;
+        };
+        let [seen, slack] = self.counts.words(entry);
+        self.counts
+            .set_words(entry, [seen.saturating_add(1), slack]);
+        self.total = self.total.saturating_add(1);
+        true
+    }
+
+    /// Allows for one more of each key that is not held, which the caller may then leave out.
+    pub(super) fn raise_floor(&mut self) {
+        self.floor = self.floor.saturating_add(1);
+    }
+
+    /// Shrinks, and gives `take` each key that is dropped, with what was seen of it.
+    pub(super) fn shrink_into(&mut self, bytes: usize, mut take: impl FnMut(&[u8], u64)) {
         while self.heap_bytes() > bytes && self.counts.len() > 0 {
-            self.purge();
+            self.purge(&mut take);
         }
     }
 
-    fn purge(&mut self) {
+    fn purge(&mut self, mut take: impl FnMut(&[u8], u64)) {
         let upper = |[seen, slack]: [u64; 2]| seen.saturating_add(slack);
         // Among equals the oldest stay, since they have the least slack. Some always do, so that
         // there are rows to show even if every key is as rare as the next.
         let (cutoff, mut equals_kept) = self.counts.select(self.counts.len() / 2, upper);
-        self.counts.retain(|_, words| match upper(*words) {
+        self.counts.retain(|key, words| match upper(*words) {
             upper if upper == cutoff && equals_kept > 0 => {
                 equals_kept -= 1;
                 true
             }
-            upper => upper > cutoff,
+            upper if upper > cutoff => true,
+            _ => {
+                take(key, words[0]);
+                false
+            }
         });
         self.floor = self.floor.max(cutoff);
     }

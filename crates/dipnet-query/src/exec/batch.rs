@@ -1,10 +1,12 @@
 //! The records that a reader hands to the engine.
 
 mod columns;
+mod named;
 
 use std::ops::Range;
 
 pub use self::columns::Entry;
+use self::named::NamedFields;
 use crate::base::{Clock, DecimalMark, Field, Number, Span, Syntax, Time, intern};
 use crate::exec::Stage;
 use crate::plan::Plan;
@@ -28,6 +30,7 @@ pub(crate) struct Records {
     copies: Vec<u8>,
     /// The fields that came as numbers, and whose text no plan needs.
     numbers: Vec<Number>,
+    pub(super) named: NamedFields,
     pub(crate) syntax: Syntax,
 }
 
@@ -62,6 +65,10 @@ impl Records {
     pub(crate) fn raw(&self, index: usize) -> Span {
         let RecordSpan { text, ending, .. } = self.records[index];
         text.extended(ending)
+    }
+
+    pub(super) fn copies(&self) -> &[u8] {
+        &self.copies
     }
 
     pub(crate) fn line(&self, index: usize) -> u64 {
@@ -181,6 +188,7 @@ impl Batch {
         self.records.times.iter_mut().for_each(Vec::clear);
         self.records.copies.clear();
         self.records.numbers.clear();
+        self.records.named.clear();
         self.prepared = false;
     }
 

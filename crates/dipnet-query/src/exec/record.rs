@@ -65,6 +65,12 @@ impl Record {
     /// Adds the record to `batch`, and its bytes to the batch's `buffer`.
     pub(crate) fn add_to(&self, batch: &mut Batch, buffer: &mut Vec<u8>, line: u64) -> Result<()> {
         let values = batch.fields().iter().filter_map(|field| self.get(field));
+        let every = if batch.wants_every_field() {
+            &self.fields[..]
+        } else {
+            &[]
+        };
+        let values = values.chain(every.iter().map(|(_, value)| &value[..]));
         if values.map(<[u8]>::len).sum::<usize>() + self.text.len() >= 1 << 30 {
             let why = format!("line {line}: the record is too long, since the limit is 1 GiB");
             return Err(Error::new(ErrorKind::Record, why));
@@ -78,6 +84,10 @@ impl Record {
             if let Some(value) = self.get(&batch.fields()[column]) {
                 batch.set(column, append(value));
             }
+        }
+        for (field, value) in every {
+            let field = batch.name_field(field.to_string().as_bytes());
+            batch.set_named(field, append(value));
         }
         if let Some(time) = self.time {
             (0..batch.clocks().len()).for_each(|clock| batch.set_time(clock, time));

@@ -77,6 +77,12 @@ pub enum Question {
         /// negative values another.
         log: bool,
     },
+    /// A row for each field of the key, or with no key for [every
+    /// field](crate::Batch::wants_every_field): its type, count, missing and distinct values,
+    /// extremes, mean, quartiles and commonest values. An empty value is missing.
+    ///
+    /// Each field has an equal share of the memory, and is exact while its different values fit.
+    Describe,
 }
 
 impl Question {
@@ -101,6 +107,7 @@ impl Question {
             Self::Filter { .. } => "filter",
             Self::Uniq => "uniq",
             Self::Hist { .. } => "hist",
+            Self::Describe => "describe",
         }
     }
 }

@@ -2,6 +2,7 @@
 
 use std::cell::Cell;
 
+use crate::aggregate::Kind;
 use crate::expr::{Expr, Type, Variable};
 use crate::plan::Steps;
 
@@ -11,6 +12,11 @@ impl Steps {
         let order = self.record_order().iter().map(|key| &key.expr);
         let passed = self.record_items().iter().chain(order);
         let keys = self.operands.iter().flat_map(|it| &it.key);
+        let described = self.kinds().iter().flat_map(|kind| match kind {
+            Kind::Profiles(profiling) => &profiling.chosen[..],
+            _ => &[],
+        });
+        let keys = keys.chain(described.map(|(_, expr)| expr));
         let values = (self.filter.iter().chain(&self.computed.clock))
             .chain(self.groups.iter().chain(keys).chain(passed));
         let numbers = self.operands.iter().flat_map(|operands| {

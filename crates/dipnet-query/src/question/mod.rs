@@ -1,7 +1,10 @@
 //! Compiles a ready-made question.
 
+mod describe;
+
 use crate::aggregate::{
-    AskedKeys, BIN_COUNTS, Binning, FilterSize, Kind, SampleSize, Sketch, sketch_width,
+    AskedKeys, BIN_COUNTS, Binning, FilterSize, Kind, SampleSize, Sketch, description_columns,
+    sketch_width,
 };
 use crate::base::{
     ASKED_KEYS, BINS, BY, CLOCK, Column, DECIMALS, EXACT, Error, FILL, FILTER, Field, HASHES_ONLY,
@@ -94,6 +97,12 @@ fn compile(question: &Question, options: &Options) -> Result<Steps> {
             operands.number = operands.key.pop();
             aggregate(Kind::Quantiles(()))
         }
+        Question::Describe => {
+            operands = Operands::default();
+            aggregate(Kind::Profiles(
+                describe::profiling(given_key, options)?.into(),
+            ))
+        }
         Question::Hist { bins, log } => {
             operands.number = operands.key.pop();
             aggregate(Kind::Bins(Binning {
@@ -153,8 +162,10 @@ fn compile(question: &Question, options: &Options) -> Result<Steps> {
         }
     };
     let columns = columns(question, options);
+    let mut computed = binder.finish(clock.as_ref())?;
+    computed.reads_times |= *question == Question::Describe;
     Ok(Steps {
-        computed: binder.finish(clock.as_ref())?,
+        computed,
         fields,
         clock,
         filter,
@@ -270,6 +281,7 @@ fn check_options(question: &Question, options: &Options) -> Result<()> {
         ))),
         Top
         | Hist { .. }
+        | Question::Describe
         | Distinct
         | Count
         | Sample { .. }
@@ -395,6 +407,7 @@ fn columns(question: &Question, options: &Options) -> Vec<Column> {
         }
         Question::Distinct => vec![value("distinct")],
         Question::Count => vec![value(total)],
+        Question::Describe => description_columns(),
         Question::Hist { .. } => {
             let edge = |name| Column::new(name, Role::Selected, false);
             vec![edge("from"), edge("to"), value(total)]

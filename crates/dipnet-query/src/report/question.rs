@@ -9,7 +9,7 @@ use super::Reporter;
 use super::answers::{Answers, Group};
 use crate::aggregate::{
     BinEdges, Binning, Bins, Count, Distinct, Evidence, Frequencies, Hashes, Kind, Listed,
-    Membership, NetWeight, Quantiles, Sample, Top,
+    Membership, NetWeight, Profiles, Quantiles, Sample, Top,
 };
 use crate::base::{KeyLayout, Measure, Number, Result, Time, Value, rank};
 use crate::exec::{Edge, Groups, Output};
@@ -55,6 +55,7 @@ pub(super) fn report(
             |it, key| it.held.frequency(key),
         ),
         [Kind::Quantiles(())] => rows.percentiles(&Answers::new(groups, edge, plan)?),
+        [Kind::Profiles(_)] => report_descriptions(reporter, groups),
         [Kind::Sample(_)] => report_sample(reporter, groups),
         _ => unreachable!("no question keeps any other accumulator"),
     }
@@ -250,6 +251,16 @@ impl RowWriter<'_, '_> {
         }
         Ok(())
     }
+}
+
+fn report_descriptions(reporter: &mut Reporter<'_>, groups: &Groups) -> Result<()> {
+    let profiles = &groups.aggregates()[0].typed::<Profiles>().groups[0];
+    reporter.reported.has_shrunk |= profiles.has_dropped_values();
+    for description in profiles.descriptions() {
+        reporter.reported.has_ambiguous_numbers |= description.has_ambiguous_numbers;
+        reporter.sink.row(&description.row)?;
+    }
+    Ok(())
 }
 
 /// The records of all groups together, in the order of the input.

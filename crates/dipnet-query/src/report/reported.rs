@@ -21,6 +21,8 @@ pub(crate) struct Reported {
     /// Only a snapshot sets these, so they are not saved.
     pub(crate) has_shrunk: bool,
     pub(crate) has_evicted: bool,
+    /// Whether a description took numbers such as `1.234` for missing. It is not saved either.
+    pub(crate) has_ambiguous_numbers: bool,
     /// The first gap that was not filled. The state saves it, and each snapshot tells it again.
     pub(crate) unfilled: Option<Gap>,
 }
@@ -33,6 +35,7 @@ impl Reported {
         self.no_key_stands_out |= other.no_key_stands_out;
         self.has_uncertain_leader |= other.has_uncertain_leader;
         self.has_shrunk |= other.has_shrunk;
+        self.has_ambiguous_numbers |= other.has_ambiguous_numbers;
         self.has_evicted |= other.has_evicted;
         self.unfilled = self.unfilled.or(other.unfilled);
         other
@@ -69,6 +72,7 @@ impl Reported {
         let notices = [
             (self.has_evicted, NoticeKind::GroupsDropped, format!("there are more groups than {MEMORY} holds, so the largest were kept. They may lack early records, so answers are approximate; {BOUNDS} shows their range")),
             (self.has_shrunk || (self.has_inexact_rows && !self.has_evicted), NoticeKind::Approximate, approximate),
+            (self.has_ambiguous_numbers, NoticeKind::AmbiguousNumber, "numbers such as 1.234 are counted as missing, since among decimal commas the dot could mark thousands or decimals; give the decimal mark".into()),
             (self.no_key_stands_out, NoticeKind::NoKeyStandsOut, format!("no key stands out: others may be as frequent as those shown, and more {MEMORY} would tell")),
             (self.has_uncertain_leader, NoticeKind::UncertainLeader, "the first row of a ranking may not be the largest: within the bounds another could be, printed or not".into()),
             (self.uncertain_rows > 0, NoticeKind::UncertainRows, format!("kept {uncertain_rows} whose bounds lie on both sides of HAVING, so that no alert is missed")),

@@ -281,11 +281,12 @@ impl Saved for Question {
             Self::Filter { invert } => out.tag(8).put(invert),
             Self::Uniq => out.tag(9),
             Self::Hist { bins, log } => out.tag(10).put(bins).put(log),
+            Self::Describe => out.tag(11),
         };
     }
 
     fn read(input: &mut Decoder<'_>) -> Loaded<Self> {
-        Ok(match input.tag("the question", 11)? {
+        Ok(match input.tag("the question", 12)? {
             0 => Self::Top,
             1 => Self::Distinct,
             2 => Self::Count,
@@ -317,6 +318,7 @@ impl Saved for Question {
                 invert: input.get()?,
             },
             9 => Self::Uniq,
+            11 => Self::Describe,
             _ => Self::Hist {
                 bins: input.get()?,
                 log: input.get()?,

@@ -275,6 +275,13 @@ pub(crate) fn other_plans(memory: usize) -> Vec<(&'static str, Plan)> {
                 &with(|o| o.last_time(seconds(1))),
             ),
         ),
+        (
+            "describe",
+            plan(
+                Question::Describe,
+                &with(|o| o.key(fields(&["level", "group"]))),
+            ),
+        ),
         ("top-last-log", plan(Question::Top, &recent)),
         (
             "sql-hopping",

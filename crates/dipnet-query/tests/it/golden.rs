@@ -254,6 +254,7 @@ const SINCE_VERSION_2: &[&str] = &[
     "top-computed",
     "hist",
     "hist-log",
+    "describe",
     "distinct-hashes",
     "count-month",
     "sql-sessions",

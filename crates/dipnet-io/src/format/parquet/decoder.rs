@@ -23,6 +23,8 @@ pub(super) struct Projection {
     pub(super) slots: Vec<usize>,
     /// The columns in the file's order, if whole records are used.
     pub(super) record: Option<Vec<usize>>,
+    /// If every field is wanted, the name and the column of each that can be read.
+    pub(super) named: Vec<(Vec<u8>, usize)>,
 }
 
 /// What all decoders of a file have in common.
@@ -187,6 +189,33 @@ impl ParquetDecoder {
         bytes
     }
 
+    /// Sets every field of the newest record as its text. Returns the length of its text
+    /// columns, and the two bytes that any cell takes in CSV.
+    fn set_named(&mut self, shared: &Shared, row: Row<'_>, batch: &mut Batch) -> usize {
+        let named = &shared.projection.named;
+        let mut bytes = 2 * named.len();
+        if batch.len() == 1 {
+            (named.iter()).for_each(|(name, _)| _ = batch.name_field(name));
+        }
+        // The names differ, so the batch has numbered them in this order.
+        for (field, &(_, column)) in named.iter().enumerate() {
+            let text = match row.cell(column) {
+                Cell::Null => continue,
+                Cell::Text(span) => {
+                    bytes += span.len();
+                    &row.data(column)[span]
+                }
+                Cell::Typed(value) => {
+                    self.scratch.clear();
+                    value.spell(&mut self.scratch);
+                    &self.scratch
+                }
+            };
+            batch.set_named_copy(field, text);
+        }
+        bytes
+    }
+
     /// Returns false if a time can't be read, and the row is rejected.
     fn read_times(&mut self, shared: &Shared, row: Row<'_>, line: u64) -> bool {
         let Shared {
@@ -316,6 +345,9 @@ impl Decoder for ParquetDecoder {
                 batch.push(0..0, 0, line);
             }
             bytes += self.set_fields(shared, row, batch);
+            if shared.wanted.every_field {
+                bytes += self.set_named(shared, row, batch);
+            }
         }
         self.counts.take_notes_of(&mut self.time_parser);
         true

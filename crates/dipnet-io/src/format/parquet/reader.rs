@@ -10,6 +10,7 @@ use super::column::{Backlog, Cells, Column};
 use super::decoder::{ParquetDecoder, Projection, push_csv};
 use super::footer::Footer;
 use crate::error::{Context, Result, fail};
+use crate::format::names::to_ask_by;
 use crate::format::{
     Block, BlockLimits, BlockReader, Decoder, Header, Next, ReadOptions, Request, Schema, Wanted,
 };
@@ -64,7 +65,7 @@ impl ParquetReader {
         Ok(Self {
             input: request.input.clone(),
             columns: fields.iter().map(column).collect::<Result<_>>()?,
-            schema: Some(schema(&footer, request)),
+            schema: Some(described(schema(&footer, request), &footer, request)),
             decoder: ParquetDecoder::new(projection, request, backlog),
             limits: request.limits,
             row,
@@ -151,8 +152,43 @@ fn project(footer: &Footer, wanted: &Wanted) -> Result<(Vec<usize>, Projection)>
         ", and whole records include it; name other fields with -f, or select them in a query";
     let all = (0..footer.fields.len()).map(|it| add(it, advice));
     let record = wanted.whole_record.then(|| all.collect()).transpose()?;
-    (projection.slots, projection.record) = (slots, record);
+    let named = readable(footer).filter(|_| wanted.every_field);
+    let named = named.map(|(index, name)| Ok((name, add(index, "")?)));
+    let named = named.collect::<Result<_>>()?;
+    (projection.slots, projection.record, projection.named) = (slots, record, named);
     Ok((fields, projection))
+}
+
+/// The index of each field that can be read, and a name that tells it from the others.
+fn readable(footer: &Footer) -> impl Iterator<Item = (usize, Vec<u8>)> {
+    let names = to_ask_by(&Vec::from_iter(footer.fields.iter().map(|it| &it.name)));
+    (names.into_iter().enumerate()).filter(|(index, _)| footer.fields[*index].kind.is_ok())
+}
+
+/// Makes `schema` that of the fields that a description has, and says which it lacks.
+fn described(mut schema: Schema, footer: &Footer, request: &Request<'_>) -> Schema {
+    schema.notices.extend(
+        request
+            .options
+            .detects
+            .then(|| "read with --format parquet".into()),
+    );
+    if let Some(header) = schema
+        .header
+        .as_mut()
+        .filter(|_| request.wanted.every_field)
+    {
+        header.names = readable(footer).map(|(_, name)| name).collect();
+        schema
+            .notices
+            .extend(footer.fields.iter().filter_map(|field| {
+                let (name, what) = (&field.name, field.kind.err()?);
+                Some(format!(
+                    "'{name}' is left out, since it is {what}, which dipnet can't read"
+                ))
+            }));
+    }
+    schema
 }
 
 /// Whole records are rows of CSV, so the schema is that of such a file.

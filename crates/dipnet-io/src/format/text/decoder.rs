@@ -6,6 +6,7 @@ use dipnet_query::{Batch, DecimalMark, Time};
 use fearless_simd::{Level, Simd, dispatch};
 
 use super::grid::Grid;
+use super::listing::{FixedFields, Listing};
 use super::masks::line_end;
 use super::rewrite::Rewriter;
 use super::split::{Cell, Cells, Flaw, Split, Text, content_end};
@@ -55,6 +56,7 @@ pub(super) struct Filler {
     max_records: usize,
     wanted: Wanted,
     cells: Cells,
+    fixed_fields: Option<FixedFields>,
     comment: Vec<u8>,
     strict: bool,
     decimal_mark: DecimalMark,
@@ -105,6 +107,7 @@ impl TextDecoder {
         wanted: &Wanted,
         limits: BlockLimits,
     ) -> Self {
+        let wanted = layout.fixed_fields.as_ref().map_or(wanted, |it| &it.wanted);
         let separator = layout.schema.separator;
         let mut may_hold_no_record = [false; 256];
         let firsts = [b' ', b'\t', b'\r', b'\n', BYTE_ORDER_MARK[0]].into_iter();
@@ -115,6 +118,7 @@ impl TextDecoder {
             level: Level::new(),
             max_records: limits.batch_records,
             wanted: wanted.clone(),
+            fixed_fields: layout.fixed_fields.clone(),
             cells: Cells::new(wanted.fields.len()),
             // The splitter must see every directive, and makes a record of none.
             comment: match options.comment[..] {
@@ -175,6 +179,7 @@ impl Decoder for TextDecoder {
         }
         batch.set_decimal_mark(filler.decimal_mark);
         batch.set_empty_is_null(filler.separator.is_some());
+        (filler.fixed_fields.iter_mut()).for_each(FixedFields::begin_batch);
         filler.push_words(text.padded, batch);
         let end = text.len.min(filler.at + self.max_bytes);
         while filler.at < end && batch.len() < filler.max_records {
@@ -207,6 +212,7 @@ impl Filler {
     fn needs(&self) -> Needs {
         match self.wanted.clocks[..] {
             _ if self.wanted.words.is_some() || self.tracks_names => Needs::More,
+            _ if self.wanted.every_field => Needs::More,
             _ if !self.nulls.is_empty() => Needs::More,
             [] => Needs::Fields,
             [Some(slot)] if self.wanted.date_and_time.is_none() => Needs::Time(slot),
@@ -301,7 +307,17 @@ impl Filler {
                 self.push(content.clone(), record.end - content.end, line, batch);
                 batch.set_time(0, time);
             } else {
-                self.take(text, content, line, batch);
+                let before = batch.len();
+                self.take(text, content.clone(), line, batch);
+                if self.wanted.every_field && batch.len() > before {
+                    (self.fixed_fields.iter_mut()).for_each(|it| it.set(&self.cells, batch));
+                    let mut out = Listing {
+                        batch,
+                        text: text.padded,
+                        nulls: &self.nulls,
+                    };
+                    splitter.list(simd, text, content, &mut self.cells, &mut out);
+                }
             }
         }
     }

@@ -5,12 +5,14 @@
 
 use std::ops::Range;
 
+use dipnet_query::Field;
 use fearless_simd::Simd;
 
+use super::listing::Listing;
 use super::masks::line_end;
 use super::split::{Cells, Flaw, Record, Split, Text, content_end};
 use super::{BYTE_ORDER_MARK, Head, Layout};
-use crate::format::names::resolve;
+use crate::format::names::{resolve, to_ask_by};
 use crate::format::{Block, Header, Wanted};
 
 /// The last line of each directive that matters to a format.
@@ -111,6 +113,7 @@ pub(crate) fn layout<C: Columns>(head: &Head<'_>) -> Option<Layout> {
         directives: Directives::new(C::DIRECTIVES),
         columns: None,
         fits_header: true,
+        listed: None,
     });
     // A field that these columns lack may be among later ones.
     (layout.schema.header, layout.schema.has_open_names) = (header, true);
@@ -126,6 +129,8 @@ struct DirectedSplitter<C> {
     directives: Directives,
     columns: Option<C>,
     fits_header: bool,
+    /// If every field is wanted: their names, how to find them all, and room for them.
+    listed: Option<(Vec<Vec<u8>>, C, Cells)>,
 }
 
 impl<C: Columns> DirectedSplitter<C> {
@@ -134,6 +139,20 @@ impl<C: Columns> DirectedSplitter<C> {
         if self.directives != *directives {
             self.directives.clone_from(directives);
             self.columns = C::new(directives, &self.wanted);
+            let names = self.columns.as_ref().filter(|_| self.wanted.every_field);
+            self.listed = names.map(|it| to_ask_by(it.names())).and_then(|names| {
+                let fields = (1..=names.len()).map(Field::Position).collect();
+                let all = Wanted {
+                    fields,
+                    clocks: Vec::new(),
+                    ..self.wanted.clone()
+                };
+                Some((
+                    names,
+                    C::new(directives, &all)?,
+                    Cells::new(all.fields.len()),
+                ))
+            });
             let both = self.passed_on.as_ref().zip(self.columns.as_ref());
             self.fits_header = both.is_none_or(|(header, columns)| header == columns.names());
         }
@@ -180,5 +199,20 @@ impl<C: Columns> Split for DirectedSplitter<C> {
             Some(columns) => (!columns.split(simd, text, line, cells)).then_some(Flaw::Malformed),
         };
         Record::line(end, flaw)
+    }
+
+    #[inline(always)]
+    fn list<S: Simd>(
+        &mut self,
+        simd: S,
+        text: Text<'_>,
+        record: Range<usize>,
+        _: &mut Cells,
+        out: &mut Listing<'_>,
+    ) {
+        if let Some((names, columns, all)) = &mut self.listed {
+            columns.split(simd, text.padded, record, all);
+            (names.iter().zip(&all.slots)).for_each(|(name, cell)| out.add(name, cell, all));
+        }
     }
 }

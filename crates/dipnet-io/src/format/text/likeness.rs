@@ -10,33 +10,42 @@ pub(super) fn of_another_format(
     read_as: &str,
     options: &ReadOptions,
 ) -> Option<String> {
-    let text = text
-        .strip_prefix(BYTE_ORDER_MARK)
-        .unwrap_or(text)
-        .trim_ascii_start();
+    let text = trim_start(text);
     let first_line = text.split(|&byte| byte == b'\n').next()?;
-    let begins_with = |starts: &[&str]| starts.iter().any(|it| text.starts_with(it.as_bytes()));
     // Those who skip the directives, or read the envelope's own fields, know what they have.
     let skips_directives = !options.comment.is_empty() && !matches!(read_as, "csv" | "tsv");
     let is_wrapped = |envelope: &Envelope| match (envelope, read_as) {
         (_, "plain" | "regex") | (Envelope::Docker, "jsonl" | "json") => false,
         _ => options.unwrap.is_none() && envelope.open(first_line).is_some(),
     };
-    let (what, format) = if let Some(envelope) = Envelope::ALL.into_iter().find(is_wrapped) {
+    if let Some(envelope) = Envelope::ALL.into_iter().find(is_wrapped) {
         let name = envelope.name();
         return Some(format!(
             "this looks like a container's log; add --unwrap {name}"
         ));
-    } else if begins_with(&["#separator ", "#fields\t"]) && !skips_directives {
-        ("a Zeek log", "zeek")
-    } else if begins_with(&["#Fields:", "#Software:", "#Version:"]) && !skips_directives {
-        ("a W3C log", "w3c")
-    } else if is_json_on_many_lines(text) && read_as != "regex" {
-        ("JSON that is not one record on each line", "json")
-    } else {
-        return None;
-    };
+    }
+    let (what, format) = by_start(text).filter(|(_, format)| match *format {
+        "json" => read_as != "regex",
+        _ => !skips_directives,
+    })?;
     (format != read_as).then(|| format!("this looks like {what}; read it with --format {format}"))
+}
+
+fn trim_start(text: &[u8]) -> &[u8] {
+    (text.strip_prefix(BYTE_ORDER_MARK).unwrap_or(text)).trim_ascii_start()
+}
+
+/// What `text` is and the name of its format, if its first bytes alone tell.
+pub(super) fn by_start(text: &[u8]) -> Option<(&'static str, &'static str)> {
+    let text = trim_start(text);
+    let begins_with = |starts: &[&str]| starts.iter().any(|it| text.starts_with(it.as_bytes()));
+    if begins_with(&["#separator ", "#fields\t"]) {
+        Some(("a Zeek log", "zeek"))
+    } else if begins_with(&["#Fields:", "#Software:", "#Version:"]) {
+        Some(("a W3C log", "w3c"))
+    } else {
+        is_json_on_many_lines(text).then_some(("JSON that is not one record on each line", "json"))
+    }
 }
 
 /// An array of objects, an indented array, or an indented object.

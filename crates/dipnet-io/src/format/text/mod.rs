@@ -4,11 +4,13 @@
 
 mod ansi;
 mod decoder;
+mod detect;
 pub(super) mod directives;
 pub(super) mod envelope;
 pub(super) mod grid;
 pub(super) mod header;
 mod likeness;
+pub(super) mod listing;
 pub(super) mod masks;
 mod padding;
 pub(super) mod quoting;
@@ -20,9 +22,12 @@ pub(super) mod words;
 
 use std::fmt::Debug;
 
+use dipnet_query::Field;
+
 use self::decoder::AnySplit;
 use self::directives::Directives;
 use self::grid::Grid;
+use self::listing::FixedFields;
 use self::quoting::Dialect;
 use self::reader::TextReader;
 use self::split::Split;
@@ -44,6 +49,11 @@ pub(crate) trait TextFormat: Debug + Send + Sync + 'static {
     /// Whether line ends separate the records. If not, the head may stop in the middle of a line.
     fn has_lines(&self) -> bool {
         true
+    }
+
+    /// The fields that every input has, if no header names them: how to ask for each, and its name.
+    fn fixed_fields(&self) -> Vec<(Field, Vec<u8>)> {
+        Vec::new()
     }
 
     /// Works out how to read an input from its first lines. `None` asks for more of them, which
@@ -99,6 +109,9 @@ impl<'a> Head<'a> {
         let mut layout = format.layout(self)?;
         if let Some(layout) = &mut layout {
             layout.check(self.options)?;
+            if self.wanted.every_field {
+                listing::add_fixed_fields(layout, self, format)?;
+            }
             layout.body = layout.body.max(self.start);
             layout.schema.is_empty = self.is_whole && self.rest().trim_ascii().is_empty();
         }
@@ -130,6 +143,8 @@ pub(crate) struct Layout {
     directives: Option<Directives>,
     /// Set if stretches of plain rows can be read without the splitter.
     pub(crate) grid: Option<Grid>,
+    /// Set if every field is wanted, and they are fixed.
+    fixed_fields: Option<FixedFields>,
     /// Where the records begin, if that is after the head's start.
     pub(crate) body: usize,
     /// How times are written, unless the user says.
@@ -145,6 +160,7 @@ impl Layout {
             framing: Framing::Lines,
             directives: None,
             grid: None,
+            fixed_fields: None,
             body: 0,
             time_format: TimeFormat::Detect,
         }

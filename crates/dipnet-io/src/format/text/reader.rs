@@ -12,7 +12,7 @@ use super::masks::WIDTH;
 use super::rewrite::Rewriter;
 use super::split::Text;
 use super::values::{self, Values};
-use super::{BYTE_ORDER_MARK, Framing, Head, Layout, TextFormat, likeness, padding};
+use super::{BYTE_ORDER_MARK, Framing, Head, Layout, TextFormat, detect, likeness, padding};
 use crate::error::{Context, Result, fail};
 use crate::format::{
     Block, BlockLimits, BlockReader, Decoder, Next, Position, ReadOptions, Request, Wanted,
@@ -217,9 +217,23 @@ impl TextReader {
         if self.ended.is_some() && self.carry.last().is_some_and(|&last| last != b'\n') {
             self.carry.push(b'\n');
         }
-        let layout = self.lay_out(is_whole);
+        let layout = if self.detect(is_whole) {
+            self.lay_out(is_whole)
+        } else {
+            Ok(None)
+        };
         self.carry.truncate(len);
         layout
+    }
+
+    /// Picks the format by the content, if that is to be done. Returns false if it needs more.
+    fn detect(&mut self, is_whole: bool) -> bool {
+        let options = &mut self.options;
+        if !options.detects || options.format.is_some() || self.format.describe().name != "plain" {
+            return true;
+        }
+        let found = detect::format(&self.carry, is_whole, options, &self.wanted);
+        found.map(|format| self.format = format).is_some()
     }
 
     /// Shows the format the head as its splitter will see it.
@@ -256,6 +270,7 @@ impl TextReader {
             // What the format made of a file in another one would only mislead.
             let notices = &mut layout.schema.notices;
             notices.truncate(if other.is_some() { 0 } else { notices.len() });
+            notices.extend(detect::notice(&*self.format, options).filter(|_| options.detects));
             notices.extend(other.into_iter().chain(colours));
             notices.extend(rewriter.notices.iter().map(ToString::to_string));
             if text.as_ptr() != lines.as_ptr() {

@@ -7,6 +7,7 @@ use std::ops::Range;
 
 use fearless_simd::Simd;
 
+use super::listing::Listing;
 use crate::format::Block;
 
 /// Whole records that end with a line feed, followed by [`WIDTH`](super::masks::WIDTH) bytes of padding.
@@ -47,6 +48,18 @@ pub(crate) trait Split: Clone + Send + Sync + 'static {
         start: usize,
         cells: &mut Cells,
     ) -> Record;
+
+    /// Gives `out` each field of the `record` that was just split, besides the format's
+    /// [fixed ones](super::TextFormat::fixed_fields). `cells` is no longer needed for that record.
+    fn list<S: Simd>(
+        &mut self,
+        _: S,
+        _: Text<'_>,
+        _record: Range<usize>,
+        _cells: &mut Cells,
+        _out: &mut Listing<'_>,
+    ) {
+    }
 }
 
 /// The extent of a record, and whether it could be read.
@@ -133,7 +146,7 @@ pub(crate) enum Cell {
 }
 
 /// The wanted fields of one record.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Cells {
     pub(crate) slots: Vec<Cell>,
     pub(crate) unescaped: Vec<u8>,

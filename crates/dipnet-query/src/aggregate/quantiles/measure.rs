@@ -6,7 +6,7 @@ use crate::aggregate::{Accumulator, Dropped, Evidence};
 use crate::base::{Measure, Number, Rounding};
 
 /// ⌈`fraction` × `total`⌉, and at least 1.
-fn nearest_rank(fraction: Number, total: u64) -> u64 {
+pub(in crate::aggregate) fn nearest_rank(fraction: Number, total: u64) -> u64 {
     let rank = fraction
         .times(Number::whole(total.into()))
         .and_then(|rank| rank.rounded(0, Rounding::Up).decimal());

@@ -19,6 +19,7 @@ use crate::aggregate::{
 };
 use crate::base::{Decoder, Encoder, Loaded, Number, Result};
 use histogram::{Histogram, MOST_SHIFT, bucket_of};
+pub(super) use measure::nearest_rank;
 
 /// The constant is the percentile as a fraction.
 const ANSWER: Answer =

@@ -196,8 +196,19 @@ impl Decimal {
             Some(power) if { self.units }.unsigned_abs() < 1 << 53 => {
                 self.units as i64 as f64 / power
             }
+            _ if self.scale <= 21 => self.to_f64_by_division(),
             _ => self.to_f64_by_text(),
         }
+    }
+
+    /// The quotient has over 56 bits, so its last can stand for the remainder in the one rounding.
+    fn to_f64_by_division(self) -> f64 {
+        let (size, power) = ({ self.units }.unsigned_abs(), self.terms().1 as u128);
+        let shift = size.leading_zeros().min(127);
+        let quotient = (size << shift) / power;
+        let has_remainder = quotient * power != size << shift;
+        let size = (quotient | u128::from(has_remainder)) as f64 / (1u128 << shift) as f64;
+        if self.units < 0 { -size } else { size }
     }
 
     #[cold]
@@ -262,6 +273,20 @@ impl fmt::Display for Decimal {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn long_decimals_become_the_nearest_float() {
+        let mut random = dipnet_testkit::streams::random(5);
+        for _ in 0..50_000 {
+            let bits = i128::from(random.below(u64::MAX)) << 63 | i128::from(random.below(2));
+            let units = (bits >> random.below(127)) * (1 - 2 * random.below(2) as i128);
+            let decimal = Decimal {
+                units,
+                scale: random.below(24) as u8,
+            };
+            assert_eq!(decimal.to_f64(), decimal.to_f64_by_text(), "{decimal}");
+        }
+    }
 
     #[test]
     fn quick_division_agrees_with_long_division() {

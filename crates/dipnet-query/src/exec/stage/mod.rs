@@ -1,6 +1,7 @@
 //! The half of a plan that needs no state, and so can run on any thread: filtering, building and
 //! hashing keys, and reading numbers.
 
+mod cells;
 mod keys;
 mod plain;
 mod scope;
@@ -9,7 +10,7 @@ use std::cell::{OnceCell, RefCell};
 
 use bumpalo::Bump;
 
-use crate::aggregate::Columns;
+use crate::aggregate::{Cell, Columns, Kind};
 use crate::base::{Error, ErrorKind, HashedSpan, Number, Time};
 use crate::exec::{MissingValues, Records};
 use crate::expr::{Expr, Scalar};
@@ -108,7 +109,11 @@ impl Stage {
         });
         let computes_time = self.plan.steps().computed.clock.is_some();
         let time = usize::from(computes_time) * size_of::<Option<Time>>();
-        size_of::<u32>() + size_of::<HashedSpan>() + time + operands.sum::<usize>()
+        let chosen = match self.plan.steps().kinds() {
+            [Kind::Profiles(profiling)] => profiling.chosen.len() * 3 * size_of::<Cell>(),
+            _ => 0,
+        };
+        chosen + size_of::<u32>() + size_of::<HashedSpan>() + time + operands.sum::<usize>()
     }
 
     /// Each record's time, if the plan has a clock.
@@ -120,6 +125,11 @@ impl Stage {
     }
 
     pub(crate) fn prepare(&mut self, records: &Records, buffer: &[u8]) {
+        self.pick_rows(records, buffer);
+        self.gather_cells(records, buffer);
+    }
+
+    fn pick_rows(&mut self, records: &Records, buffer: &[u8]) {
         self.clear();
         if self.prepare_plainly(records, buffer).is_some() {
             return;

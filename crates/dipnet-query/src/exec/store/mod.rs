@@ -166,7 +166,9 @@ impl Store {
         mut range: Range<usize>,
         plan: &Plan,
     ) -> Result<()> {
-        while !range.is_empty() {
+        // A field that is only named gets its row too.
+        let mut has_names = !rows.columns.described.fields.is_empty();
+        while std::mem::take(&mut has_names) || !range.is_empty() {
             range.start = self.grow(slot, plan, |groups, room| {
                 groups.add_rows(rows, range.clone(), room, plan.context())
             })?;

@@ -6,8 +6,8 @@
 
 use super::super::groups::may_evict;
 use super::{Slot, Store};
-use crate::aggregate::Kind;
-use crate::base::{Error, ErrorKind, LATENESS, MEMORY, Result, counted};
+use crate::aggregate::{Kind, LEAST_FIELD_BYTES, MOST_DESCRIBED};
+use crate::base::{Error, ErrorKind, KEY, LATENESS, MEMORY, Result, counted};
 use crate::plan::{Extent, Plan};
 
 /// Groups are evicted before an accumulator is shrunk below this, which holds about ten keys or an
@@ -141,6 +141,13 @@ impl Store {
         );
         let (what, way_out) = match (steps.kinds(), &steps.extent, steps.groups.is_empty()) {
             ([Kind::Sample(_)], ..) => ("the sample".to_owned(), ", or take a smaller one".into()),
+            ([Kind::Profiles(_)], ..) => (
+                format!(
+                    "these fields, each of which needs {}K and room for two of its values",
+                    LEAST_FIELD_BYTES >> 10
+                ),
+                format!(" for up to {MOST_DESCRIBED} fields, or name some with {KEY}"),
+            ),
             (_, Extent::Windows(_), ungrouped) => (
                 if ungrouped {
                     windows

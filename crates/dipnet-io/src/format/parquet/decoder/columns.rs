@@ -25,7 +25,7 @@ impl ParquetDecoder {
         if projection.record.is_some() || wanted.words.is_some() || wanted.date_and_time.is_some() {
             return None;
         }
-        shared.options.nulls.is_empty().then_some(())?;
+        (shared.options.nulls.is_empty() && !wanted.every_field).then_some(())?;
         let end = (block.end.lines - block.start.lines) as usize;
         let rows = self.row..end.min(self.row + limits.batch_records);
         let slot_of = |slot: usize| {
