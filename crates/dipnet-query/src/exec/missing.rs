@@ -123,8 +123,12 @@ impl MissingValues {
 
     pub(crate) fn read(input: &mut Decoder<'_>, steps: &Steps) -> Loaded<Self> {
         let mut missing = Self::new(steps);
-        for seen in missing.all_mut() {
-            seen.count = input.get()?;
+        let of_fields = missing.fields.as_flattened().len();
+        for (index, seen) in missing.all_mut().enumerate() {
+            seen.count = match index < of_fields {
+                true => input.get()?,
+                false => input.since_version_2()?.unwrap_or(0),
+            };
             if seen.count > 0 {
                 seen.first_at = input.get()?;
             }

@@ -1,15 +1,15 @@
-//! Turns sqlparser's expressions into ours, resolving each name.
+//! Turns sqlparser's expressions into ours.
 
 use std::fmt::Display;
 
-use sqlparser::ast::{self, AccessExpr, BinaryOperator, Subscript, UnaryOperator};
+use sqlparser::ast::{self, BinaryOperator, UnaryOperator};
 use sqlparser::tokenizer::Location;
 
 use super::lets::Definitions;
 use super::parse::{Item, Parsed};
 use super::refuse;
 use crate::aggregate::Kind;
-use crate::base::{Error, Field, MOST_FIELDS, Number, Result, excerpt, intern};
+use crate::base::{Error, Field, Number, Result, excerpt};
 use crate::expr::{Arithmetic, Case, Comparison, Expr, NEGATE, Pattern, Type, Variable};
 use crate::plan::{AggregateCall, Computed, Operands};
 
@@ -275,12 +275,9 @@ impl<'a> Binder<'a> {
                 low,
                 high,
             } => {
-                let operand = self.bind(expr, level)?;
-                let (low, high) = (
-                    self.bind_beside(&operand, low, level)?,
-                    self.bind_beside(&operand, high, level)?,
-                );
-                not_if(*negated, Expr::Between(Box::new([operand, low, high])))
+                let three = self.bind_compared([&**expr, low, high], level)?;
+                let three = three.try_into().expect("there are three");
+                not_if(*negated, Expr::Between(three))
             }
             E::In {
                 expr,
@@ -288,12 +285,8 @@ impl<'a> Binder<'a> {
                 negated,
                 global: false,
             } => {
-                let operand = self.bind(expr, level)?;
-                let list = list
-                    .iter()
-                    .map(|item| self.bind_beside(&operand, item, level))
-                    .collect::<Result<_>>()?;
-                not_if(*negated, Expr::In(Box::new(operand), list))
+                let mut list = self.bind_compared([&**expr].into_iter().chain(list), level)?;
+                not_if(*negated, Expr::In(Box::new(list.remove(0)), list))
             }
             E::Like {
                 negated,
@@ -372,16 +365,13 @@ impl<'a> Binder<'a> {
             let why = "comparisons cannot be chained: join them with AND, or use BETWEEN";
             return Err(self.refuse(whole, why));
         }
-        let first = self.bind(left, level)?;
-        let second = self.bind(right, level)?;
-        let pair = if compares(op) {
-            self.comparable([first, second], [left, right])?
+        let mut pair = Box::new([self.bind(left, level)?, self.bind(right, level)?]);
+        if compares(op) {
+            self.make_comparable(pair.iter_mut().zip([left, right]))?;
         } else {
-            self.check_numeric(&first, left)?;
-            self.check_numeric(&second, right)?;
-            [first, second]
-        };
-        let pair = Box::new(pair);
+            self.check_numeric(&pair[0], left)?;
+            self.check_numeric(&pair[1], right)?;
+        }
         Ok(match op {
             BinaryOperator::Eq => Expr::Compare(Comparison::Equal, pair),
             BinaryOperator::NotEq => Expr::Compare(Comparison::NotEqual, pair),
@@ -398,10 +388,17 @@ impl<'a> Binder<'a> {
         })
     }
 
-    /// Binds what `other` is compared with.
-    fn bind_beside(&mut self, other: &Expr, expr: &ast::Expr, level: Level) -> Result<Expr> {
-        let bound = self.bind(expr, level)?;
-        self.as_time_beside(other, bound, expr)
+    /// Binds values that are compared with each other.
+    fn bind_compared<'e>(
+        &mut self,
+        sources: impl IntoIterator<Item = &'e ast::Expr>,
+        level: Level,
+    ) -> Result<Vec<Expr>> {
+        let sources = Vec::from_iter(sources);
+        let bound = sources.iter().map(|source| self.bind(source, level));
+        let mut bound = bound.collect::<Result<Vec<_>>>()?;
+        self.make_comparable(bound.iter_mut().zip(sources))?;
+        Ok(bound)
     }
 
     fn bind_pattern(
@@ -428,17 +425,24 @@ impl<'a> Binder<'a> {
         otherwise: Option<&ast::Expr>,
         level: Level,
     ) -> Result<Expr> {
-        let operand = operand
+        let sources = operand
+            .into_iter()
+            .chain(arms.iter().map(|arm| &arm.condition));
+        let mut operand = operand
             .map(|operand| self.bind(operand, level))
             .transpose()?;
         let bind_arm = |arm: &ast::CaseWhen| {
             let test = match &operand {
-                Some(operand) => self.bind_beside(operand, &arm.condition, level)?,
+                Some(_) => self.bind(&arm.condition, level)?,
                 None => self.bind_condition(&arm.condition, level)?,
             };
             Ok((test, self.bind(&arm.result, level)?))
         };
-        let arms = arms.iter().map(bind_arm).collect::<Result<_>>()?;
+        let mut arms: Vec<_> = arms.iter().map(bind_arm).collect::<Result<_>>()?;
+        if let Some(operand) = &mut operand {
+            let tests = arms.iter_mut().map(|(test, _)| test);
+            self.make_comparable([operand].into_iter().chain(tests).zip(sources))?;
+        }
         let otherwise =
             otherwise.map_or(Ok(Expr::Null), |otherwise| self.bind(otherwise, level))?;
         Ok(Expr::Case(Box::new(Case {
@@ -446,111 +450,5 @@ impl<'a> Binder<'a> {
             arms,
             otherwise,
         })))
-    }
-
-    fn bind_name(&mut self, expr: &ast::Expr, level: Level) -> Result<Expr> {
-        match self.path(expr) {
-            Some(path)
-                if path.eq_ignore_ascii_case("System.Timestamp")
-                    && !matches!(expr, ast::Expr::Identifier(_)) =>
-            {
-                Ok(Expr::Variable(Variable::Timestamp))
-            }
-            Some(path)
-                if path.eq_ignore_ascii_case("System.WindowStart")
-                    && !matches!(expr, ast::Expr::Identifier(_)) =>
-            {
-                self.window_start(expr, level)
-            }
-            Some(path) => self.bind_field(expr, Field::Name(path), level),
-            None => Err(self.unsupported(expr)),
-        }
-    }
-
-    fn bind_field(&mut self, expr: &ast::Expr, field: Field, level: Level) -> Result<Expr> {
-        if level == Level::Group {
-            let name = excerpt(field.to_string().as_bytes());
-            return Err(self.refuse(
-                expr,
-                format_args!("field {name} must be in GROUP BY, or inside an aggregate"),
-            ));
-        }
-        if let Some(bound) = self.computed_field(&field) {
-            return bound.map_err(|why| self.refuse(expr, why));
-        }
-        if self.fields.len() > MOST_FIELDS {
-            return Err(self.refuse(
-                expr,
-                format_args!("the statement reads more than {MOST_FIELDS} fields"),
-            ));
-        }
-        Ok(Expr::field(intern(self.fields, field)))
-    }
-
-    /// A name or a path, spelled as `-f` takes it and without the stream's alias.
-    pub(super) fn path(&self, expr: &ast::Expr) -> Option<String> {
-        let steps: Vec<Step<'_>> = match expr {
-            ast::Expr::Identifier(name) => vec![Step::Name(&name.value)],
-            ast::Expr::CompoundIdentifier(names) => {
-                names.iter().map(|name| Step::Name(&name.value)).collect()
-            }
-            ast::Expr::CompoundFieldAccess { root, access_chain } => {
-                let rest = access_chain.iter().map(|access| match access {
-                    AccessExpr::Dot(step)
-                    | AccessExpr::Subscript(Subscript::Index { index: step }) => Step::of(step),
-                    AccessExpr::Subscript(Subscript::Slice { .. }) => None,
-                });
-                std::iter::once(Step::of(root))
-                    .chain(rest)
-                    .collect::<Option<_>>()?
-            }
-            _ => return None,
-        };
-        let steps = match &steps[..] {
-            [Step::Name(first), rest @ ..]
-                if self.stream_alias == Some(first) && !rest.is_empty() =>
-            {
-                rest
-            }
-            steps => steps,
-        };
-        let [Step::Name(first), rest @ ..] = steps else {
-            return None;
-        };
-        let is_plain = |name: &str| !name.is_empty() && !name.contains(['.', '[', ']', '"']);
-        let bracketed =
-            |name: &str| format!("[\"{}\"]", name.replace('\\', "\\\\").replace('"', "\\\""));
-        let mut path = if rest.is_empty() || is_plain(first) {
-            (*first).to_owned()
-        } else {
-            bracketed(first)
-        };
-        for step in rest {
-            path += &match step {
-                Step::Name(name) if is_plain(name) => format!(".{name}"),
-                Step::Name(name) => bracketed(name),
-                Step::Index(index) => format!("[{index}]"),
-            };
-        }
-        Some(path)
-    }
-}
-
-enum Step<'a> {
-    Name(&'a str),
-    Index(usize),
-}
-
-impl<'a> Step<'a> {
-    fn of(expr: &'a ast::Expr) -> Option<Self> {
-        match expr {
-            ast::Expr::Identifier(name) => Some(Self::Name(&name.value)),
-            ast::Expr::Value(value) => match &value.value {
-                ast::Value::SingleQuotedString(name) => Some(Self::Name(name)),
-                ast::Value::Number(digits, _) => digits.parse().ok().map(Self::Index),
-                _ => None,
-            },
-            _ => None,
-        }
     }
 }

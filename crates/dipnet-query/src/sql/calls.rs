@@ -157,10 +157,8 @@ impl Binder<'_> {
                 _ => break,
             });
         }
-        if let ([Parameter::Comparable, ..], [a, b]) = (function.parameters, &bound[..]) {
-            bound = self
-                .comparable([a.clone(), b.clone()], [arguments[0], arguments[1]])?
-                .into();
+        if let [Parameter::Comparable, ..] = function.parameters {
+            self.make_comparable(bound.iter_mut().zip(arguments.iter().copied()))?;
         }
         let call = self.call(function, bound);
         call.map(Some).map_err(|why| self.refuse(expr, why))

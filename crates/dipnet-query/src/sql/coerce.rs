@@ -44,45 +44,38 @@ impl Binder<'_> {
         let time = match bound.type_of(&self.groups) {
             _ if bound == Expr::Null => Ok(bound),
             Type::Time => Ok(bound),
-            Type::Text => self.read_as_time(bound),
+            Type::Text => match &bound {
+                // RFC 3339 means the same whatever the input's format and zone.
+                Expr::Text(text) => Time::parse(text).map(Expr::Time),
+                _ => None,
+            }
+            .map_or_else(|| self.read_as_time(bound), Ok),
             Type::Number => Err("a number is not a time: write Time(x), or Min(Time(x))".into()),
             Type::Truth => Err("a condition is not a time".into()),
         };
         time.map_err(|why| self.refuse(source, why))
     }
 
-    /// The two sides of a comparison.
-    pub(super) fn comparable(
+    /// Makes `values` fit to be compared: if one is a time, the others are read as times.
+    pub(super) fn make_comparable<'v>(
         &mut self,
-        [a, b]: [Expr; 2],
-        sources: [&ast::Expr; 2],
-    ) -> Result<[Expr; 2]> {
-        let b = self.as_time_beside(&a, b, sources[1])?;
-        Ok([self.as_time_beside(&b, a, sources[0])?, b])
-    }
-
-    /// `bound`, as what `other` is compared with.
-    pub(super) fn as_time_beside(
-        &mut self,
-        other: &Expr,
-        bound: Expr,
-        source: &ast::Expr,
-    ) -> Result<Expr> {
-        let is_time = |expr: &Expr| expr.type_of(&self.groups) == Type::Time;
-        if !is_time(other) || is_time(&bound) {
-            return Ok(bound);
+        values: impl IntoIterator<Item = (&'v mut Expr, &'v ast::Expr)>,
+    ) -> Result<()> {
+        let values = Vec::from_iter(values);
+        if values
+            .iter()
+            .all(|(it, _)| it.type_of(&self.groups) != Type::Time)
+        {
+            return Ok(());
         }
-        let time = match &bound {
-            Expr::Text(text) => (Time::parse(text).map(Expr::Time))
-                .or_else(|| self.read_as_time(bound.clone()).ok()),
-            _ => None,
-        };
-        time.ok_or_else(|| {
-            self.refuse(
-                source,
-                "a time can only be compared with a time like '2026-01-01T00:00:00Z', or Time(x)",
-            )
-        })
+        for (value, source) in values {
+            let bound = std::mem::replace(value, Expr::Null);
+            *value = self.as_time(bound, source).map_err(|_| {
+                let why = "a time can only be compared with a time like '2026-01-01T00:00:00Z', or Time(x)";
+                self.refuse(source, why)
+            })?;
+        }
+        Ok(())
     }
 
     pub(super) fn read_as_time(&mut self, bound: Expr) -> Result<Expr, String> {

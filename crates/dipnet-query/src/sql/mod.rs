@@ -1,13 +1,14 @@
 //! SQL, from text to [`Steps`].
 //!
 //! `tokens` screens the text, and `parse` reads our clauses around sqlparser's expressions. `bind`
-//! turns those into ours, with `calls` for functions, `coerce` for types, `lets` for computed fields
-//! and `window` for windows. `select` assembles the steps.
+//! turns those into ours, with `names` for fields, `lets` for computed ones, `calls` for functions,
+//! `coerce` for types and `window` for windows. `select` assembles the steps.
 
 mod bind;
 mod calls;
 mod coerce;
 mod lets;
+mod names;
 mod parse;
 mod select;
 mod tokens;

@@ -159,6 +159,9 @@ fn times_follow_the_zone_through_its_changes() {
          Time(x, 'unix-ms') | 1500 | 1970-01-01T00:00:01.5Z
          Time(x) | 03/02/2025 | NULL
          Time(x) > '2025-07-01 12:00' | 2025-07-01T10:00:01Z | true
+         x BETWEEN '2025-07-01' AND Time('2025-07-02') | 2025-06-30T22:00:00Z | true
+         x IN (NULL, Time('1970-01-01T00:00:05Z')) | 5 | true
+         CASE x WHEN Time('2025-07-01') THEN 1 END | 2025-06-30T22:00:00Z | 1
          DateTrunc('hour', x) | 2025-10-26T01:30:00Z | 2025-10-26T01:00:00Z
          DateTrunc('day', x) | 2025-10-26T22:30:00Z | 2025-10-25T22:00:00Z
          DateTrunc('week', x) | 2025-01-05T12:00:00Z | 2024-12-29T23:00:00Z
@@ -229,6 +232,7 @@ fn a_bad_call_is_refused_at_its_position() {
         ("§Time(x) - Time(y)", "DateAdd and DateDiff"),
         ("Sum(§Time(x))", "a time is not a number"),
         ("Time(x) > §5", "compared with a time"),
+        ("§x + 1 BETWEEN Time(x) AND Time(y)", "compared with a time"),
         ("NullIf(Time(x), §5)", "compared with a time"),
         ("DateTrunc(§'fortnight', x)", "is not a unit"),
         ("DatePart(§era, x)", "is not a part of a time"),
@@ -283,6 +287,18 @@ fn text_cannot_grow_without_limit() {
     let outcome = Outcome::of(&query(&format!("SELECT {nested} FROM s")), &of_x(&["a"]));
     assert_eq!(outcome.lines(), ["NULL"]);
     outcome.assert_says(NoticeKind::Missing, "Replace could not read 1 record");
+
+    let sql = format!(
+        "SELECT Count(DISTINCT Replace(x, 'a', '{}')) FROM s",
+        "b".repeat(99)
+    );
+    let mut run = Executor::new(&query(&sql)).unwrap();
+    let pushed = push(&mut run, &of_x(&["aa", "aaa"]), &mut Discard);
+    assert_refused(
+        pushed,
+        ErrorKind::Record,
+        "line 2: a computed key has 297 bytes",
+    );
 }
 
 #[test]

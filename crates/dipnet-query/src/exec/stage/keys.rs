@@ -123,6 +123,7 @@ impl KeyBuilder<'_> {
             }
         });
         let bytes = span.get(&[], self.copies).filter(|_| is_whole)?;
+        record.check_growth(bytes.len());
         Some(HashedSpan {
             span,
             hash: Key::new(bytes).hash,

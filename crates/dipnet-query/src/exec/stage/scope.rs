@@ -14,6 +14,9 @@ use crate::exec::{MissingValues, Records};
 use crate::expr::{Function, Scalar, Scope, Variable};
 use crate::plan::{Plan, Weight};
 
+const FREE_KEY_BYTES: usize = 256;
+const MOST_GROWTH: usize = 4;
+
 pub(crate) struct RecordScope<'a> {
     pub(super) plan: &'a Plan,
     pub(super) columns: &'a [usize],
@@ -39,6 +42,23 @@ impl<'a> RecordScope<'a> {
             index: self.index,
             why,
         });
+    }
+
+    /// Refuses a key that functions have made far longer than its record. A batch's memory is
+    /// planned by the length of its records.
+    #[inline]
+    pub(super) fn check_growth(&self, key_bytes: usize) {
+        if key_bytes <= FREE_KEY_BYTES || self.plan.steps().computed.partial.is_empty() {
+            return;
+        }
+        let fields = (0..self.columns.len()).filter_map(|field| self.field(field));
+        let read: usize = fields.map(<[u8]>::len).sum();
+        if key_bytes > FREE_KEY_BYTES + MOST_GROWTH * read {
+            self.refuse(format!(
+                "a computed key has {key_bytes} bytes, from fields of {read}. The most is \
+                 {FREE_KEY_BYTES} more than {MOST_GROWTH} times theirs"
+            ));
+        }
     }
 
     #[inline]
