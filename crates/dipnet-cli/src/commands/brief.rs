@@ -6,11 +6,11 @@ use clap::{Arg, Command};
 const CHOSEN: &[(&str, &str)] = &[
     (
         "top",
-        "fields limit by where weight format window last every bounds to save",
+        "fields limit by where let weight format window last every bounds to save",
     ),
     (
         "distinct",
-        "fields by where format window last hashes-only bounds to save",
+        "fields by where let format window last hashes-only bounds to save",
     ),
     (
         "freq",
@@ -18,15 +18,15 @@ const CHOSEN: &[(&str, &str)] = &[
     ),
     (
         "quantile",
-        "fields percentiles by where format time window last every bounds to save",
+        "fields percentiles by where let format time window last every bounds to save",
     ),
     (
         "hist",
-        "fields bins log by where weight format window every to save",
+        "fields bins log by where let weight format window every to save",
     ),
     (
         "count",
-        "by where weight format time window last fail-above every to save",
+        "by where let weight format time window last fail-above every to save",
     ),
     ("describe", "fields where format memory bounds json to save"),
     ("trend", "fields limit rank where weight format bounds to"),
@@ -64,6 +64,7 @@ const SHORTER: &[(&str, &str)] = &[
     ("into", "Write the rows of INTO NAME to this file"),
     ("key", "A key to ask about; give it once for each"),
     ("last", "Answer for the last 1000 records, or the last 5m"),
+    ("let", "Add a field, as in 'page=UrlPath(path)'"),
     ("limit", "How many rows to print"),
     ("memory", "The most memory to use, such as 256M"),
     ("output", "Where to save the result"),

@@ -91,23 +91,7 @@ impl Folder {
 
     /// Starts a command whose input stays open.
     pub(crate) fn start(&self, line: &str) -> Live {
-        let mut child = self.command(line).stdin(Stdio::piped()).spawn().unwrap();
-        let (stdout, (send, lines)) = (
-            BufReader::new(child.stdout.take().unwrap()),
-            mpsc::channel(),
-        );
-        thread::spawn(move || {
-            stdout
-                .lines()
-                .map_while(Result::ok)
-                .try_for_each(|line| send.send(line))
-        });
-        Live {
-            line: line.into(),
-            stdin: child.stdin.take(),
-            child: Some(child),
-            lines,
-        }
+        Live::new(line, self.command(line))
     }
 }
 
@@ -229,6 +213,27 @@ pub(crate) struct Live {
 
 #[cfg_attr(not(unix), allow(dead_code))]
 impl Live {
+    /// Starts `command`, which messages call `line`.
+    pub(crate) fn new(line: &str, mut command: Command) -> Self {
+        let mut child = command.stdin(Stdio::piped()).spawn().unwrap();
+        let (stdout, (send, lines)) = (
+            BufReader::new(child.stdout.take().unwrap()),
+            mpsc::channel(),
+        );
+        thread::spawn(move || {
+            stdout
+                .lines()
+                .map_while(Result::ok)
+                .try_for_each(|line| send.send(line))
+        });
+        Self {
+            line: line.into(),
+            stdin: child.stdin.take(),
+            child: Some(child),
+            lines,
+        }
+    }
+
     pub(crate) fn send(&mut self, input: impl AsRef<[u8]>) {
         self.stdin
             .as_mut()

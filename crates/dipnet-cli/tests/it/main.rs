@@ -7,6 +7,8 @@ mod cluster;
 mod commands;
 mod compressed;
 mod computed;
+#[cfg(unix)]
+mod cookbook;
 mod describe;
 mod directives;
 mod envelopes;

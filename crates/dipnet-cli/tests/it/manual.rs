@@ -6,7 +6,7 @@
 
 use std::collections::BTreeMap;
 use std::path::Path;
-use std::process::{Child, Command, Stdio};
+use std::process::{Command, Stdio};
 use std::{env, fs};
 
 use dipnet_testkit::loopback::Port;
@@ -23,12 +23,12 @@ scp() { cp "${1#*:}" "$2"; }
 cargo() { case "$*" in 'run --release -p dipnet-cli -- '*) shift 5; dipnet "$@" ;; esac; }
 "#;
 
-struct Example {
-    script: String,
-    output: Option<String>,
+pub(crate) struct Example {
+    pub(crate) script: String,
+    pub(crate) output: Option<String>,
 }
 
-fn examples(page: &str) -> Vec<Example> {
+pub(crate) fn examples(page: &str) -> Vec<Example> {
     let parts: Vec<&str> = page.split("```").collect();
     let mut examples = Vec::new();
     for (index, block) in parts.iter().enumerate().skip(1).step_by(2) {
@@ -50,7 +50,9 @@ fn examples(page: &str) -> Vec<Example> {
                 let (script, output) = lines.split_at(1 + continued.count());
                 Example {
                     script: script.join("\n"),
-                    output: Some(output.join("\n") + "\n"),
+                    output: Some(String::from_iter(
+                        output.iter().flat_map(|line| [line, "\n"]),
+                    )),
                 }
             }));
         }
@@ -91,7 +93,8 @@ fn furnished(root: &Path, log: &[u8], addresses: &[String]) -> Folder {
     folder
 }
 
-fn start(script: &str, folder: &Folder) -> Child {
+/// A shell in `folder` that will run `script`, and finds the command under test as `dipnet`.
+pub(crate) fn shell(script: &str, folder: &Folder) -> Command {
     let path = format!(
         "{}:{}",
         binary().parent().unwrap().display(),
@@ -100,14 +103,14 @@ fn start(script: &str, folder: &Folder) -> Child {
     let mut shell = Command::new("sh");
     shell
         .arg("-ec")
-        .arg(format!("{STAND_INS}{script}"))
+        .arg(script)
         .env("PATH", path)
         .current_dir(folder.path(""));
     shell
         .stdin(Stdio::null())
         .stdout(Stdio::piped())
         .stderr(Stdio::piped());
-    shell.spawn().unwrap()
+    shell
 }
 
 fn check(example: &Example, root: &Path, log: &[u8]) {
@@ -124,7 +127,8 @@ fn check(example: &Example, root: &Path, log: &[u8]) {
             script = script.replace(&format!("127.0.0.1:{port}"), address);
         }
         let folder = furnished(root, log, &addresses);
-        hosts.push((start(&script, &folder), script, folder));
+        let started = shell(&format!("{STAND_INS}{script}"), &folder).spawn();
+        hosts.push((started.unwrap(), script, folder));
     }
     for (shell, script, _folder) in hosts {
         let ran = Ran::new(&script, shell.wait_with_output().unwrap());
@@ -146,6 +150,8 @@ fn the_commands_in_the_manual_work_as_written() {
         .unwrap()
         .map(|entry| entry.unwrap().path());
     let pages = pages.filter(|path| path.extension().is_some_and(|extension| extension == "md"));
+    // The cookbook has a test of its own, which makes its inputs.
+    let pages = pages.filter(|path| !path.ends_with("cookbook.md"));
     let mut with_output = 0;
     for page in pages.chain([root.join("README.md")]) {
         for example in examples(&fs::read_to_string(page).unwrap()) {
