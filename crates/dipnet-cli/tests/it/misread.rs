@@ -149,6 +149,12 @@ fn a_part_of_a_time_that_may_be_another_field_gets_a_notice() {
     for (pattern, text, advice) in [
         ("", "2025-01-29 13.04.05", "--time-format"),
         ("", "2025-01-29 130405", "--time-format"),
+        ("", "2025-01-29 1 PM", "--time-format"),
+        (
+            "--tz Europe/London",
+            "2025-01-29 01:04:05 PST",
+            "another zone",
+        ),
         ("--time-format '%F %T'", "2025-01-29 01:04:05 PM", "%p"),
         ("--time-format '%F %T'", "2025-01-29 01:04:05 -0800", "%z"),
     ] {
@@ -197,6 +203,7 @@ fn a_time_in_1970_gets_one_notice() {
     pipe(&format!("{count} --time-format unix"), "3\n")
         .exits(0)
         .quietly();
+    pipe(count, "2025-01-29 a\n13:04:05 b\n").only_says("skipped 1 record");
     pipe(count, "1970-01-01 00:00:03\n").exits(0).quietly();
 }
 

@@ -100,8 +100,13 @@ fn value_len(text: &[u8]) -> Option<usize> {
 /// With its quotes. A string that is not closed ends before its line does.
 #[inline]
 fn string_len(text: &[u8]) -> Option<usize> {
+    /// Most names end within this many bytes, sooner than a vector search would start.
+    const SHORT: usize = 12;
     let mut at = 1;
     loop {
+        if at > SHORT {
+            at += memchr::memchr3(b'"', b'\\', b'\n', text.get(at..)?)?;
+        }
         match *text.get(at)? {
             b'"' => return Some(at + 1),
             b'\n' => return Some(at),

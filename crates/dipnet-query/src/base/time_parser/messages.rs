@@ -61,8 +61,8 @@ impl fmt::Display for TimeNotice {
         match self {
             Self::OtherZone => write!(
                 f,
-                "times are read as UTC, but what follows them looks like another zone; if it is, \
-                 give it with {ZONE}"
+                "times are read as UTC, or in the zone that was given, but what follows them looks \
+                 like another zone; if it is, give it with {ZONE}"
             ),
             Self::DatesAsNumbers => write!(
                 f,

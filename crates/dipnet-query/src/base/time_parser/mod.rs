@@ -5,6 +5,7 @@
     reason = "it is plumbing, and the variants name themselves"
 )]
 
+mod detect;
 mod messages;
 mod minute;
 mod scan;
@@ -14,14 +15,14 @@ mod whole;
 mod year;
 mod zone;
 
-use jiff::civil::{Date, DateTime, Time};
+use jiff::civil::{Date, DateTime};
 use jiff::fmt::strtime::BrokenDownTime;
 use jiff::tz::{AmbiguousOffset, Offset, TimeZone};
 use jiff::{SignedDuration, Timestamp};
 
 pub use self::messages::{TimeError, TimeNotice};
 use self::minute::Minute;
-use self::scan::{Scan, WEEKDAYS};
+use self::scan::Scan;
 use self::strptime::{Found, Strptime};
 pub use self::year::{Months, Year};
 use self::zone::Zone;
@@ -179,12 +180,19 @@ impl TimeParser {
         std::mem::take(&mut self.months)
     }
 
-    /// Notes a number that falls in 1970, unless the user said that numbers are seconds.
-    fn since_1970(&mut self, nanoseconds: i128) -> Parsed {
-        if is_in_1970(nanoseconds) && self.format != TimeFormat::Epoch(SECOND) {
+    /// Takes a time that has been read whole. A number that falls in 1970 is noted, unless the user
+    /// said that numbers are seconds, or has already been told what these look like.
+    fn accept(&mut self, time: Parsed) -> Result<Instant, TimeError> {
+        if matches!(time, Parsed::Nanoseconds(it) if is_in_1970(it)) && !self.expects_1970() {
             self.note(TimeNotice::In1970);
         }
-        Parsed::Nanoseconds(nanoseconds)
+        time.instant()
+    }
+
+    fn expects_1970(&self) -> bool {
+        use TimeNotice::{DatesAsNumbers, DayNumbers, In1970};
+        let explains = |notice: &TimeNotice| matches!(notice, In1970 | DatesAsNumbers | DayNumbers);
+        self.format == TimeFormat::Epoch(SECOND) || self.notices.iter().any(explains)
     }
 
     pub(crate) fn drain_notices(&mut self) -> impl Iterator<Item = TimeNotice> {
@@ -219,7 +227,7 @@ impl TimeParser {
             _ => return Instant::from_nanos(self.minute.read(field)?),
         };
         // So does the first time in 1970.
-        if is_in_1970(nanoseconds) && !self.notices.contains(&TimeNotice::In1970) {
+        if is_in_1970(nanoseconds) && !self.expects_1970() {
             return None;
         }
         Instant::from_nanos(nanoseconds)
@@ -243,7 +251,7 @@ impl TimeParser {
             (_, TimeFormat::Detect) => return Err(TimeError::Unrecognised),
             _ => return Err(TimeError::NotInFormat),
         }
-        time.instant()
+        self.accept(time)
     }
 
     /// Reads the time that `text` begins with, which must take more than `least` bytes of it. Where
@@ -258,14 +266,19 @@ impl TimeParser {
                 if self.was_local {
                     self.note_what_is_left_out(Scan(rest));
                 }
-                time.instant()
+                self.accept(time)
             }
         }
     }
 
     /// Notes whether the `rest` of the line, after a time with no offset, seems to be part of it.
     fn note_what_is_left_out(&mut self, rest: Scan<'_>) {
-        if rest.may_name_a_zone() && self.zone.rules == TimeZone::UTC {
+        // A fixed offset has no abbreviation to compare with.
+        let is_another_zone = match self.zone.rules.to_fixed_offset() {
+            Ok(offset) => offset == Offset::UTC && rest.may_name_a_zone(),
+            Err(_) => rest.may_abbreviate_a_zone(),
+        };
+        if is_another_zone {
             self.note(TimeNotice::OtherZone);
         } else if self.format != TimeFormat::Detect && rest.goes_on_with_time() {
             self.note(TimeNotice::ShortPattern);
@@ -280,7 +293,7 @@ impl TimeParser {
                 self.detect(&mut scan)?
             }
             TimeFormat::Epoch(unit) => {
-                self.since_1970(scan.epoch(|_| *unit).ok_or(TimeError::NotInFormat)?)
+                Parsed::Nanoseconds(scan.epoch(|_| *unit).ok_or(TimeError::NotInFormat)?)
             }
             TimeFormat::Strptime(format) => {
                 let found = format.read(text).ok_or(TimeError::NotInFormat)?;
@@ -292,113 +305,6 @@ impl TimeParser {
             }
         };
         Ok((time, scan.0))
-    }
-
-    fn detect(&mut self, scan: &mut Scan<'_>) -> Result<Parsed, TimeError> {
-        let digits = scan.digits();
-        let time = match (digits, &scan.0[digits..]) {
-            (4, [b'-' | b'/', ..] | [b'.', _, _, b'.', ..]) => self.year_first(scan),
-            (1 | 2, [b'-' | b'/', b'0'..=b'9', ..])
-            | (1 | 2, [b'.', _, b'.', ..] | [b'.', _, _, b'.', ..]) => {
-                return Err(TimeError::Swappable);
-            }
-            (1 | 2, [b'-' | b'/' | b' ', name @ ..]) if Scan(name).month().is_some() => {
-                self.day_first(scan)
-            }
-            (0, [b'A'..=b'Z' | b'a'..=b'z', ..]) => self.name_first(scan),
-            _ => return self.number(scan, digits).ok_or(TimeError::Unrecognised),
-        };
-        time.map(Parsed::Calendar).ok_or(TimeError::Unrecognised)
-    }
-
-    /// Time since 1970, in a unit that goes by its size.
-    fn number(&mut self, scan: &mut Scan<'_>, digits: usize) -> Option<Parsed> {
-        match (digits, scan.0) {
-            (8 | 12 | 14, [b'2', b'0', _, _, b'0' | b'1', _, b'0'..=b'3', ..]) => {
-                self.note(TimeNotice::DatesAsNumbers);
-            }
-            (5, [b'4', ..]) => {
-                self.note(TimeNotice::DayNumbers);
-            }
-            _ => return Some(self.since_1970(scan.epoch(unit_of)?)),
-        }
-        scan.epoch(unit_of).map(Parsed::Nanoseconds)
-    }
-
-    /// `2025-01-29T00:00:13Z`, `2025-01-29 00:00:13,250` or `2025/01/29`.
-    fn year_first(&mut self, scan: &mut Scan<'_>) -> Option<Timestamp> {
-        let year = scan.number(4, 4)?;
-        let separator = scan.next()?;
-        let month = scan.number(1, 2)?;
-        scan.eat(separator).then_some(())?;
-        let date = Date::new(year, month as i8, scan.number(1, 2)? as i8).ok()?;
-        self.finish(date, scan)
-    }
-
-    /// `29/Jan/2025:00:00:13 +0000` or `29 Jan 2025 00:00:13,250`.
-    fn day_first(&mut self, scan: &mut Scan<'_>) -> Option<Timestamp> {
-        let day = scan.number(1, 2)?;
-        let separator = scan.next()?;
-        let month = scan.month()?;
-        scan.eat(separator).then_some(())?;
-        self.finish(Date::new(scan.number(4, 4)?, month, day as i8).ok()?, scan)
-    }
-
-    /// `Jan 29 00:00:13`, `Wed Jan 29 00:00:13 2025`, `Jan 29, 2025` or `Wed, 29 Jan 2025`.
-    fn name_first(&mut self, scan: &mut Scan<'_>) -> Option<Timestamp> {
-        let has_weekday = scan.name(&WEEKDAYS).is_some();
-        if has_weekday {
-            scan.eat(b',');
-            scan.spaces();
-            if scan.digits() > 0 {
-                return self.day_first(scan);
-            }
-        }
-        let month = scan.month()?;
-        scan.spaces();
-        let day = scan.number(1, 2)? as i8;
-        scan.eat(b',');
-        scan.spaces();
-        if scan.digits() == 4 {
-            return self.finish(Date::new(scan.number(4, 4)?, month, day).ok()?, scan);
-        }
-        let time = scan.clock()?;
-        let offset = scan.offset();
-        // In syslog a host's name comes next, and it may be a number. `date` writes a zone there.
-        let mut ahead = *scan;
-        let has_zone = offset.is_none() && matches!(ahead.0, [b' ', b'A'..=b'Z' | b'+' | b'-', ..]);
-        let zone = (has_zone && ahead.eat(b' ')).then(|| ahead.zone_word());
-        let year = (ahead.eat(b' ') && ahead.digits() == 4).then(|| ahead.number(4, 4));
-        let date = match year {
-            Some(year) if has_weekday || ahead.0 == b" GMT" => Date::new(year?, month, day).ok()?,
-            _ if has_weekday && scan.0.starts_with(b" ") => return None,
-            _ => {
-                let local = self.date_without_year(month, day)?.to_datetime(time);
-                let offset = offset.or_else(|| self.zone_after(local, scan));
-                return self.place(local, offset);
-            }
-        };
-        let local = date.to_datetime(time);
-        let offset = match zone.map(|word| self.zone.offset_called(word, local)) {
-            // The zone is left unread, so that the caller refuses it or warns of it.
-            Some(None) => return self.place(local, None).filter(|_| scan.may_name_a_zone()),
-            named => named.flatten().or(offset),
-        };
-        *scan = ahead;
-        // git writes the offset last.
-        let offset = offset.or_else(|| self.zone_after(local, scan));
-        self.place(local, offset)
-    }
-
-    /// Reads an offset, or an abbreviation of the parser's zone, if one comes next.
-    fn zone_after(&self, local: DateTime, scan: &mut Scan<'_>) -> Option<Offset> {
-        scan.offset().or_else(|| {
-            let mut ahead = *scan;
-            ahead.blank().then_some(())?;
-            let offset = self.zone.offset_called(ahead.zone_word(), local)?;
-            *scan = ahead;
-            Some(offset)
-        })
     }
 
     fn date_without_year(&mut self, month: i8, day: i8) -> Option<Date> {
@@ -413,31 +319,6 @@ impl TimeParser {
         (0..=8)
             .filter_map(|back| Date::new(tomorrow.year() - back, month, day).ok())
             .find(|&date| date <= tomorrow)
-    }
-
-    /// Reads the clock time and the zone, if any follow the date.
-    fn finish(&mut self, date: Date, scan: &mut Scan<'_>) -> Option<Timestamp> {
-        let mut ahead = *scan;
-        let joined = ahead.eat(b'T') || ahead.eat(b't') || ahead.eat(b':') || ahead.eat(b'_');
-        if !joined {
-            ahead.joint();
-        }
-        // An IPv6 address or a score may be the next field.
-        let is_clock = matches!(ahead.digits(), 1 | 2)
-            && matches!(
-                ahead.0[ahead.digits()..],
-                [b':', b'0'..=b'9', b'0'..=b'9', ..]
-            );
-        if joined || is_clock {
-            *scan = ahead;
-            let local = date.to_datetime(scan.clock()?);
-            self.place(local, self.zone_after(local, scan))
-        } else {
-            if ahead.may_be_a_clock() {
-                self.note(TimeNotice::DateAlone);
-            }
-            self.place(date.to_datetime(Time::midnight()), None)
-        }
     }
 
     /// A local time that happens twice is the first; one that is skipped moves forward.

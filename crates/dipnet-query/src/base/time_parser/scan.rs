@@ -228,8 +228,13 @@ impl<'a> Scan<'a> {
     }
 
     /// Whether a time of day may come next in a form that could also be another field: `130405`,
-    /// `13.04.05`, `13-04-05` or `13h04`.
+    /// `13.04.05`, `13-04-05`, `13h04m05` or `1 PM`.
     pub(super) fn may_be_a_clock(mut self) -> bool {
+        let hour = self.digits();
+        let after_hour = self.0[hour..].strip_prefix(b" ").unwrap_or(&self.0[hour..]);
+        if let (1 | 2, [b'P' | b'p' | b'A' | b'a', b'M' | b'm', rest @ ..]) = (hour, after_hour) {
+            return !rest.first().is_some_and(u8::is_ascii_alphanumeric);
+        }
         let mut part = |marks: &[&str], limit| {
             self.eat_any(marks);
             self.number(2, 2).is_some_and(|part| part < limit)
@@ -274,6 +279,11 @@ impl<'a> Scan<'a> {
                     && (self.0.is_empty() || self.0.starts_with(b" m="))
             }
         }
+    }
+
+    /// Whether the next word is one of the common abbreviations.
+    pub(super) fn may_abbreviate_a_zone(self) -> bool {
+        matches!(self.0, [_, b'A'..=b'Z', b'A'..=b'Z', ..]) && self.may_name_a_zone()
     }
 
     /// Whether the next word is one that `offset` leaves alone, but that a zone is written as.
