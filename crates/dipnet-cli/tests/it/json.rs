@@ -80,3 +80,16 @@ fn records_are_passed_on_as_they_come() {
     live.send(", {\"a\":1}, {\"a\":\n2}");
     assert_eq!(live.next_line(), "{\"a\":2}");
 }
+
+#[test]
+fn a_run_resumes_at_any_byte_of_an_array() {
+    let text = "[{\"k\":1},\n [2], {\"k\":\"],\"}]\n[3]";
+    let line =
+        "query 'SELECT Count(*) AS n, Count(k) AS k FROM s' --format json --checkpoint state in";
+    for len in 9..text.len() {
+        let folder = Folder::with("in", &text[..len]);
+        folder.run(line).exits(0);
+        folder.write("in", text);
+        folder.run(line).prints("n|k / 4|2").quietly();
+    }
+}

@@ -203,7 +203,9 @@ fn a_time_in_1970_gets_one_notice() {
     pipe(&format!("{count} --time-format unix"), "3\n")
         .exits(0)
         .quietly();
-    pipe(count, "2025-01-29 a\n13:04:05 b\n").only_says("skipped 1 record");
+    Folder::with("log", "2025-01-29 a\n13:04:05 b\n")
+        .run(&format!("{count} log"))
+        .only_says("skipped 1 record");
     pipe(count, "1970-01-01 00:00:03\n").exits(0).quietly();
 }
 
@@ -298,6 +300,11 @@ fn padding_after_copytruncate_is_skipped() {
     pipe("top --csv -f k", format!("{zeros}k,v\na,1\n"))
         .prints("1|a")
         .only_says("zero bytes");
+    let folder = Folder::with("log", format!("{zeros}k,v\na,1\n"));
+    let resume = "query 'SELECT Sum(v) AS v FROM s' --csv --checkpoint state log";
+    folder.run(resume).prints("v / 1");
+    folder.write("log", format!("{zeros}k,v\na,1\nb,2\n"));
+    folder.run(resume).prints("v / 3");
     pipe("top", format!("a\ncut{zeros}a\n"))
         .prints("2|a / 1|cut")
         .only_says("zero bytes");
