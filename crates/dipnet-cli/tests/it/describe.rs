@@ -297,6 +297,11 @@ fn blanks_are_missing_among_numbers_and_values_among_text() {
         "n\n1\n2\n",
     );
     assert_eq!(ran.rows()[1][..6], ["twice", "integer", "1", "0", "1", "4"]);
+    let ran = pipe(
+        "describe --let 'half=n/2' --let 'm=Upper(m)'",
+        "n,m\n1,\"a\"\"\"\n",
+    );
+    assert_eq!(outline(&ran), "half number 1 0, m text 1 0, n integer 1 0");
 }
 
 #[test]
@@ -318,6 +323,9 @@ fn a_thousand_columns_fit_and_too_many_are_refused() {
         ran.rows()[1000][..7],
         ["c999", "integer", "2", "0", "2", "1999", "2999"]
     );
+    assert!((ran.rows()[1..].iter()).all(|row| row[5][1..] == row[0][1..]));
     pipe("describe --memory 1M", &input).fails("--memory cannot hold these fields");
+    let members = Vec::from_iter((0..70_000).map(|at| format!("\"k{at}\":1")));
+    pipe("describe --memory 1G", format!("{{{}}}", members.join(","))).fails("up to 65536 fields");
     pipe("describe --by 1", "").fails("does not take --by");
 }

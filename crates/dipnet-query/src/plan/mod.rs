@@ -245,7 +245,7 @@ impl Plan {
                 match self.question() {
                     None => "selection",
                     Some(Question::Bloom { .. }) => &bloom,
-                    Some(Question::Describe) => "way of reading times",
+                    Some(Question::Describe) => "choice of fields, or their way of reading times",
                     Some(Question::Hist { .. }) => "bins or their scale",
                     Some(_) => "parameters",
                 },

@@ -1,11 +1,21 @@
 //! Compiles [`Question::Describe`](crate::Question::Describe).
 
 use crate::aggregate::Profiling;
-use crate::base::{BY, Error, IGNORE_CASE, LAST, Result, WEIGHT, WINDOW, WORDS, time_zone};
+use crate::base::{BY, Error, Field, IGNORE_CASE, LAST, Result, WEIGHT, WINDOW, WORDS, time_zone};
 use crate::expr::Expr;
 use crate::plan::Options;
 
-/// `key` has an expression for each field of the options' key.
+/// The fields that the plan names: those of the key, or with no key the computed ones.
+pub(super) fn chosen(options: &Options) -> Vec<Field> {
+    match &options.key[..] {
+        [] => (options.lets.iter())
+            .map(|(name, _)| Field::Name(name.clone()))
+            .collect(),
+        key => key.to_vec(),
+    }
+}
+
+/// `key` has an expression for each of the [`chosen`] fields.
 pub(super) fn profiling(key: Vec<Expr>, options: &Options) -> Result<Profiling> {
     let misplaced = [
         (BY, !options.by.is_empty()),
@@ -25,7 +35,11 @@ pub(super) fn profiling(key: Vec<Expr>, options: &Options) -> Result<Profiling> 
         )));
     }
     let mut chosen: Vec<(String, Expr)> = Vec::new();
-    for (name, expr) in options.key.iter().map(ToString::to_string).zip(key) {
+    for (name, expr) in self::chosen(options)
+        .iter()
+        .map(ToString::to_string)
+        .zip(key)
+    {
         if chosen.iter().all(|(known, _)| *known != name) {
             chosen.push((name, expr));
         }
@@ -33,6 +47,7 @@ pub(super) fn profiling(key: Vec<Expr>, options: &Options) -> Result<Profiling> 
     let (zone, times) = (options.zone.as_deref().unwrap_or("UTC"), &options.times);
     Ok(Profiling {
         chosen,
+        takes_every_field: options.key.is_empty(),
         times: times.parser(time_zone(zone).map_err(Error::plan)?),
         time_settings: format!("{zone} {} {:?}", times.format, times.year),
     })

@@ -43,7 +43,11 @@ fn compile(question: &Question, options: &Options) -> Result<Steps> {
     check_options(question, options)?;
     let (mut fields, definitions) = (Vec::new(), Definitions::new(options)?);
     let mut binder = Binder::new(&mut fields, None, &definitions);
-    let given_key = (options.key.iter()).map(|field| match question {
+    let key_fields = match question {
+        Question::Describe => describe::chosen(options),
+        _ => options.key.clone(),
+    };
+    let given_key = key_fields.iter().map(|field| match question {
         Question::Quantile { .. } | Question::Hist { .. } => binder.numeric_field(field),
         _ => binder.field(field),
     });

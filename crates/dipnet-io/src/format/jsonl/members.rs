@@ -50,6 +50,12 @@ impl<S: Simd> Walk<'_, S> {
                     let (key, is_escaped) = self.string()?;
                     self.expect(b':')?;
                     let (key, is_object) = (&self.text[key], self.peek() == b'{');
+                    if parent == 0 && !is_object && !is_escaped && !key.is_empty() {
+                        // A key at the top is found as it is.
+                        out.add(key, &self.leaf()?, self.cells);
+                        self.eat(b',');
+                        continue;
+                    }
                     path.truncate(parent);
                     push_step(path, key, is_escaped, is_object);
                     let start = self.at;

@@ -175,7 +175,7 @@ impl Decoder for TextDecoder {
         }
         batch.set_decimal_mark(filler.decimal_mark);
         batch.set_empty_is_null(filler.separator.is_some());
-        (filler.fixed_fields.iter_mut()).for_each(FixedFields::begin_batch);
+        filler.fixed_fields.iter().for_each(|it| it.name_in(batch));
         filler.push_words(text.padded, batch);
         let end = text.len.min(filler.at + self.max_bytes);
         while filler.at < end && batch.len() < filler.max_records {
@@ -183,6 +183,9 @@ impl Decoder for TextDecoder {
             let until = match (&mut self.grid, filler.needs()) {
                 _ if next_bare == Some(filler.at) => filler.reject_bare_line(text),
                 (Some(grid), Needs::Fields) => filler.fill_from_grid(grid, None, text, batch),
+                (Some(grid), Needs::More) if filler.needs_only_fixed_fields() => {
+                    filler.fill_from_grid(grid, None, text, batch)
+                }
                 (Some(grid), Needs::Time(slot)) => {
                     filler.fill_from_grid(grid, Some(slot), text, batch)
                 }
@@ -214,6 +217,11 @@ impl Filler {
             [Some(slot)] if self.wanted.date_and_time.is_none() => Needs::Time(slot),
             _ => Needs::More,
         }
+    }
+
+    fn needs_only_fixed_fields(&self) -> bool {
+        self.wanted.clocks.is_empty()
+            && self.fixed_fields.as_ref().is_some_and(FixedFields::has_any)
     }
 
     /// Adds the plain rows of one stretch, and returns how far the splitter is to go on from there.
@@ -250,6 +258,9 @@ impl Filler {
             batch.push(content.clone(), next - content.end, line);
             for (column, &index) in grid.indices[..self.wanted.columns].iter().enumerate() {
                 batch.set(column, cell(index));
+            }
+            if let Some(fixed) = &self.fixed_fields {
+                fixed.set_plain(cell, batch);
             }
             if let Some(Some(time)) = time {
                 batch.set_time(0, time);
@@ -306,7 +317,7 @@ impl Filler {
                 let before = batch.len();
                 self.take(text, content.clone(), line, batch);
                 if self.wanted.every_field && batch.len() > before {
-                    (self.fixed_fields.iter_mut()).for_each(|it| it.set(&self.cells, batch));
+                    (self.fixed_fields.iter()).for_each(|it| it.set(&self.cells, batch));
                     let mut out = Listing {
                         batch,
                         text: text.padded,

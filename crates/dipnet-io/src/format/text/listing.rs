@@ -4,6 +4,7 @@
 //! record has its own, its splitter [lists](super::split::Split::list) them.
 
 use std::io::Write;
+use std::ops::Range;
 
 use dipnet_query::{Batch, Field};
 
@@ -18,8 +19,6 @@ pub(super) struct FixedFields {
     /// What the splitter was built for: the plans' own slots, and then one for each name.
     pub(super) wanted: Wanted,
     names: Vec<Vec<u8>>,
-    /// The number of each name in the present batch, once it has one.
-    numbers: Vec<Option<usize>>,
 }
 
 /// Makes the splitter of `layout` find the fixed fields too, if there are any.
@@ -46,29 +45,34 @@ pub(super) fn add_fixed_fields(
         ..*head
     })? {
         (layout.splitter, layout.grid) = (wider.splitter, wider.grid);
-        let numbers = vec![None; names.len()];
-        layout.fixed_fields = Some(FixedFields {
-            wanted,
-            names,
-            numbers,
-        });
+        layout.fixed_fields = Some(FixedFields { wanted, names });
     }
     Ok(())
 }
 
 impl FixedFields {
-    pub(super) fn begin_batch(&mut self) {
-        self.numbers.fill(None);
+    pub(super) fn has_any(&self) -> bool {
+        !self.names.is_empty()
+    }
+
+    /// Names them in an empty batch. The names differ, so it numbers them in their order.
+    pub(super) fn name_in(&self, batch: &mut Batch) {
+        self.names
+            .iter()
+            .for_each(|name| _ = batch.name_field(name));
     }
 
     /// Sets the fields of the batch's newest record.
     #[inline]
-    pub(super) fn set(&mut self, cells: &Cells, batch: &mut Batch) {
+    pub(super) fn set(&self, cells: &Cells, batch: &mut Batch) {
         let slots = &cells.slots[cells.slots.len() - self.names.len()..];
-        for ((cell, number), name) in slots.iter().zip(&mut self.numbers).zip(&self.names) {
-            let field = *number.get_or_insert_with(|| batch.name_field(name));
-            set(batch, field, cell, cells);
-        }
+        (slots.iter().enumerate()).for_each(|(field, cell)| set(batch, field, cell, cells));
+    }
+
+    /// The same for a row of a table that has every column, given where each one's `cell` is.
+    #[inline(always)]
+    pub(super) fn set_plain(&self, cell: impl Fn(usize) -> Range<usize>, batch: &mut Batch) {
+        (0..self.names.len()).for_each(|column| batch.set_named(column, cell(column)));
     }
 }
 
@@ -90,7 +94,7 @@ pub(crate) struct Listing<'a> {
 
 impl Listing<'_> {
     /// `cells` holds what was unescaped of `cell`.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn add(&mut self, name: &[u8], cell: &Cell, cells: &Cells) {
         let field = self.batch.name_field(name);
         let value = match cell {

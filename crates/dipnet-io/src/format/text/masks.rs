@@ -118,6 +118,8 @@ struct Mark {
 pub(crate) struct Marks {
     /// One pair for each slot.
     pairs: Vec<[Mark; 2]>,
+    /// If there are many slots: the rank of each of their marks and its place, in ascending order.
+    by_rank: Vec<(u32, usize)>,
     needed: u32,
     count: u32,
 }
@@ -125,6 +127,8 @@ pub(crate) struct Marks {
 impl Marks {
     /// The rank of the separator before the first field, which has none.
     const RECORD_START: u32 = u32::MAX;
+    /// With more, trying every mark in every window costs more than finding those that it holds.
+    const MANY_SLOTS: usize = 12;
 
     /// For the fields at `indices`, where one mark separates each field from the next.
     pub(crate) fn separating(indices: &[usize]) -> Self {
@@ -139,7 +143,12 @@ impl Marks {
     fn new(indices: &[usize], ranks: impl Fn(u32) -> [u32; 2]) -> Self {
         let pair = |&index: &usize| ranks(index as u32).map(|rank| Mark { rank, position: 0 });
         let pairs: Vec<_> = indices.iter().map(pair).collect();
+        let marks =
+            (pairs.as_flattened().iter().zip(0..)).filter(|_| pairs.len() > Self::MANY_SLOTS);
+        let mut by_rank = Vec::from_iter(marks.map(|(mark, place)| (mark.rank, place)));
+        by_rank.sort_unstable();
         Self {
+            by_rank,
             needed: pairs.iter().map(|[_, end]| end.rank + 1).max().unwrap_or(0),
             pairs,
             count: 0,
@@ -192,6 +201,9 @@ impl Marks {
     /// Adds the bits of the window at `at`.
     #[inline(always)]
     pub(crate) fn add<S: Simd>(&mut self, simd: S, at: usize, mask: u64) {
+        if self.pairs.len() > Self::MANY_SLOTS {
+            return self.add_among_many(at, mask);
+        }
         let count = self.count;
         for pair in &mut self.pairs {
             for mark in pair {
@@ -202,5 +214,17 @@ impl Marks {
             }
         }
         self.count = count + mask.count_ones();
+    }
+
+    #[inline(never)]
+    fn add_among_many(&mut self, at: usize, mut mask: u64) {
+        let (mut rank, end) = (self.count, self.count + mask.count_ones());
+        let first = self.by_rank.partition_point(|mark| mark.0 < rank);
+        for &(wanted, place) in self.by_rank[first..].iter().take_while(|mark| mark.0 < end) {
+            (rank..wanted).for_each(|_| mask &= mask - 1);
+            rank = wanted;
+            self.pairs.as_flattened_mut()[place].position = at as u32 + mask.trailing_zeros();
+        }
+        self.count = end;
     }
 }

@@ -11,13 +11,13 @@ use super::cells::Cell;
 use super::doorkeeper::Doorkeeper;
 use super::facts::{Facts, Reader};
 use crate::aggregate::{
-    Accumulator, Context, Distinct, Input, Prefetch, Quantiles, Rows, Top, blocks,
+    Accumulator, CACHED_BYTES, Context, Distinct, Input, Prefetch, Quantiles, Rows, Top, blocks,
 };
 use crate::base::{DecimalMark, Decoder, Encoder, Key, Loaded, Number, Result, number};
 
 /// A table that has overflowed is only a buffer and a list of the commonest values. At this size it
 /// stays in the processor's cache, and still holds thousands of them.
-const BUFFER_BYTES: usize = 512 << 10;
+const BUFFER_BYTES: usize = 256 << 10;
 
 /// What a field has to work with.
 #[derive(Clone, Copy)]
@@ -38,7 +38,7 @@ impl Share<'_> {
     }
 
     fn doorkeeper_bytes(self) -> usize {
-        (self.bytes / 16).clamp(8, 32 << 10)
+        (self.bytes / 16).clamp(8, 8 << 10)
     }
 
     fn table_bytes(self) -> usize {
@@ -181,7 +181,7 @@ impl Profile {
         };
         let mut reader = self.reader(share);
         for [now, soon, later] in blocks(0..cells.len()) {
-            if self.values.heap_bytes() > BUFFER_BYTES {
+            if self.values.heap_bytes() > CACHED_BYTES {
                 (cells[later].iter())
                     .for_each(|it| self.values.prefetch(hashed(it), Prefetch::First));
                 (cells[soon].iter())

@@ -100,6 +100,9 @@ impl Profile {
         let top = Evidence::complete(&self.values);
         let leaders = top.leaders(COMMONEST + blanks.min(1000) as usize, KeyLayout::Plain);
         let leaders = leaders.filter(|key| !top.no_key_stands_out(key) && !is_blank(key));
+        // Among many values, those that occur once would only be the first in the alphabet.
+        let has_few = self.held().nth(COMMONEST).is_none();
+        let leaders = leaders.filter(|key| has_few || self.values.bounds(key).0 > 1);
         let counted = leaders.map(|key| (key.to_vec(), top.frequency(key, 0)));
         Value::Ranking(counted.take(COMMONEST).collect())
     }

@@ -28,8 +28,10 @@ pub(crate) const LEAST_FIELD_BYTES: usize = 4 << 10;
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Profiling {
-    /// The fields to describe, with their names. With none, it is all that the reader finds.
+    /// The fields to describe, with their names.
     pub(crate) chosen: Vec<(String, Expr)>,
+    /// Whether all that the reader finds come after those.
+    pub(crate) takes_every_field: bool,
     pub(crate) times: TimeParser,
     /// The settings of that parser, which results must share in order to merge.
     pub(crate) time_settings: String,
@@ -37,7 +39,8 @@ pub(crate) struct Profiling {
 
 impl PartialEq for Profiling {
     fn eq(&self, other: &Self) -> bool {
-        (&self.chosen, &self.time_settings) == (&other.chosen, &other.time_settings)
+        (&self.chosen, self.takes_every_field, &self.time_settings)
+            == (&other.chosen, other.takes_every_field, &other.time_settings)
     }
 }
 

@@ -1,6 +1,7 @@
-//! Sorts the cells of a batch's rows by field and hashes them, for a plan that describes fields.
+//! Gathers and hashes the cells of a batch's rows, for a plan that describes fields.
 
 use bumpalo::Bump;
+use dipnet::internal::table_hasher;
 
 use super::Stage;
 use crate::aggregate::{Cell, Columns, Kind};
@@ -15,9 +16,15 @@ impl Stage {
         let [Kind::Profiles(profiling)] = plan.steps().kinds() else {
             return;
         };
-        match &profiling.chosen[..] {
-            [] => gather_named(&mut self.prepared, records, buffer),
-            chosen => self.gather_chosen(chosen, records, buffer),
+        if profiling.takes_every_field {
+            // The spans of the reader's own copies then stay true.
+            records.copies().clone_into(&mut self.prepared.copies);
+        }
+        if !profiling.chosen.is_empty() {
+            self.gather_chosen(&profiling.chosen, records, buffer);
+        }
+        if profiling.takes_every_field {
+            gather_named(&mut self.prepared, &profiling.chosen, records, buffer);
         }
         self.prepared.described.mark = records.syntax.decimal_mark;
     }
@@ -60,55 +67,39 @@ impl Stage {
     }
 }
 
-/// A counting sort: each field gets room for all of its cells, and fills it with those of the rows.
-fn gather_named(prepared: &mut Columns, records: &Records, buffer: &[u8]) {
+/// Takes the fields that the reader named, besides those that a `chosen` one hides.
+fn gather_named(
+    prepared: &mut Columns,
+    chosen: &[(String, Expr)],
+    records: &Records,
+    buffer: &[u8],
+) {
     let Columns {
-        indexes,
-        copies,
-        described,
-        ..
+        indexes, described, ..
     } = prepared;
-    let named = &records.named;
-    records.copies().clone_into(copies);
-    let mut counts = vec![0; named.len()];
-    (named.cells.iter()).for_each(|cell| counts[cell.field as usize] += 1);
-    let mut start = 0;
-    for ((name, first_record), count) in named.names().zip(counts) {
-        let rows_before = indexes.partition_point(|&index| u64::from(index) < first_record);
-        described.push_field(name, rows_before, start..start);
-        start += count;
-    }
-    described.cells.resize(
-        start,
-        Cell {
-            row: 0,
-            text: HashedSpan::NULL,
-        },
-    );
-    let mut row = 0;
-    for cell in &named.cells {
-        while indexes.get(row).is_some_and(|&index| index < cell.record) {
-            row += 1;
-        }
-        let text = cell.text.get(buffer, copies).unwrap_or_default();
-        if indexes.get(row) != Some(&cell.record) {
+    let mut rows = vec![None; records.len()];
+    (indexes.iter().zip(0..)).for_each(|(&index, row)| rows[index as usize] = Some(row));
+    let hasher = table_hasher();
+    for field in records.named.all() {
+        if chosen.iter().any(|(name, _)| name.as_bytes() == field.name) {
             continue;
         }
-        let own = &mut described.fields[cell.field as usize].cells;
-        // A record that names a field twice has its last value.
-        if own.start < own.end && described.cells[own.end - 1].row == row as u32 {
-            own.end -= 1;
+        let start = described.cells.len();
+        described.cells.reserve(field.cells.len());
+        for (at, &(record, span)) in field.cells.iter().enumerate() {
+            // A record that names a field twice has its last value.
+            let is_last = field.cells.get(at + 1).is_none_or(|next| next.0 != record);
+            if let (Some(row), true) = (rows[record as usize], is_last)
+                && let Some(text @ [_, ..]) = records.bytes(span, buffer)
+            {
+                let text = HashedSpan {
+                    span,
+                    hash: hasher.fingerprint(text),
+                };
+                described.cells.push(Cell { row, text });
+            }
         }
-        if !text.is_empty() {
-            let text = HashedSpan {
-                span: cell.text,
-                hash: Key::new(text).hash,
-            };
-            described.cells[own.end] = Cell {
-                row: row as u32,
-                text,
-            };
-            own.end += 1;
-        }
+        let rows_before = indexes.partition_point(|&index| (index as usize) < field.first_record);
+        described.push_field(&field.name, rows_before, start..described.cells.len());
     }
 }
