@@ -19,9 +19,9 @@ const MIN_BATCH_RECORDS: usize = 64;
 /// Each plan may copy the keys of a block. The allowance for blocks covers this many copies.
 const PLANS_PER_BLOCK: usize = 2;
 
-/// Where every field is wanted, a cell of two bytes takes thirty-six in a batch. Blocks are then this
+/// Where every field is wanted, a cell of two bytes takes forty-four in a batch. Blocks are then this
 /// many times smaller.
-const COPIES_PER_LISTING: usize = 4;
+const COPIES_PER_LISTING: usize = 5;
 
 /// The share of one stream.
 #[derive(Clone, Copy, Debug)]

@@ -2,7 +2,9 @@
 
 use std::ops::Range;
 
-use crate::base::{DecimalMark, HashedSpan};
+use dipnet::hash::Fingerprinter;
+
+use crate::base::{DecimalMark, HashedSpan, Span};
 
 /// How many fields can be described at once, however much memory there is.
 pub(crate) const MOST_DESCRIBED: usize = 1 << 16;
@@ -11,6 +13,21 @@ pub(crate) const MOST_DESCRIBED: usize = 1 << 16;
 pub(crate) struct Cell {
     pub(crate) row: u32,
     pub(crate) text: HashedSpan,
+    /// A hash of the text that, unlike the one for tables, is the same in every run.
+    pub(crate) fingerprint: u64,
+}
+
+impl Cell {
+    /// `text` lies at `span`. The `hashers` are that of tables and that of the plan's seed.
+    #[inline(always)]
+    pub(crate) fn new(row: u32, span: Span, text: &[u8], hashers: &[Fingerprinter; 2]) -> Self {
+        let (hash, fingerprint) = (hashers[0].fingerprint(text), hashers[1].fingerprint(text));
+        Self {
+            row,
+            text: HashedSpan { span, hash },
+            fingerprint,
+        }
+    }
 }
 
 #[derive(Clone, Debug)]

@@ -28,9 +28,9 @@ impl Doorkeeper {
         }
     }
 
-    #[inline]
-    pub(super) fn turns_away(&mut self, value: &[u8]) -> bool {
-        if !self.seen.insert(value) {
+    #[inline(always)]
+    pub(super) fn turns_away(&mut self, fingerprint: u64) -> bool {
+        if !self.seen.insert(&fingerprint) {
             return false;
         }
         self.turned_away += 1;

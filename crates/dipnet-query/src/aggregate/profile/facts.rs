@@ -1,5 +1,6 @@
 //! What the values of a field have in common, found from each different value and its count.
 
+use dipnet::hash::Fingerprinter;
 use dipnet::internal::check;
 
 use crate::aggregate::sum::Total;
@@ -67,10 +68,12 @@ pub(super) enum Reading {
 pub(super) struct Reader {
     pub(super) mark: DecimalMark,
     pub(super) times: TimeParser,
+    /// It gives what [`Cell::fingerprint`](super::Cell::fingerprint) holds.
+    pub(super) hasher: Fingerprinter,
 }
 
 impl Reader {
-    #[inline]
+    #[inline(always)]
     pub(super) fn read(&mut self, text: &[u8]) -> Reading {
         match number::parse(text, self.mark) {
             Ok(number) if number.decimal().is_some_and(|it| it.scale == 0) => {
@@ -126,7 +129,7 @@ pub(super) struct Facts {
 
 impl Facts {
     /// Takes a value that occurs `count` times, and gives the number that orders it, if any.
-    #[inline]
+    #[inline(always)]
     pub(super) fn add(&mut self, text: &[u8], count: u64, reader: &mut Reader) -> Option<Number> {
         self.extend_to(text);
         if self.field_type == FieldType::Text {
@@ -153,13 +156,11 @@ impl Facts {
 
     #[inline]
     fn extend_to(&mut self, text: &[u8]) {
-        // Most values differ from the extremes in their first byte, which spares a call.
-        let first = text.first();
-        if self.least.is_empty() || (first <= self.least.first() && *text < *self.least) {
-            self.least = text.into();
+        if self.least.is_empty() || is_before(text, &self.least) {
+            replace(&mut self.least, text);
         }
-        if first >= self.most.first() && *text > *self.most {
-            self.most = text.into();
+        if is_before(&self.most, text) {
+            replace(&mut self.most, text);
         }
     }
 
@@ -179,6 +180,23 @@ impl Facts {
 
     pub(super) fn heap_bytes(&self) -> usize {
         64 + self.least.len() + self.most.len()
+    }
+}
+
+/// `a < b`, without a call to `memcmp` if their first four bytes tell, as they mostly do.
+#[inline(always)]
+fn is_before(a: &[u8], b: &[u8]) -> bool {
+    match (a.first_chunk(), b.first_chunk()) {
+        (Some(a), Some(b)) if a != b => u32::from_be_bytes(*a) < u32::from_be_bytes(*b),
+        _ => a < b,
+    }
+}
+
+/// Ids and times rise, so each is a new extreme of the same length, which needs no allocation.
+fn replace(extreme: &mut Vec<u8>, text: &[u8]) {
+    match extreme.len() == text.len() {
+        true => extreme.copy_from_slice(text),
+        false => *extreme = text.into(),
     }
 }
 

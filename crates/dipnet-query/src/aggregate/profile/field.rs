@@ -4,49 +4,18 @@
 //! answer is asked for, or when the table drops it, and so once for all of its repeats. While the
 //! table has dropped nothing, every figure comes from it and is exact.
 
+use dipnet::hash::Fingerprinter;
 use dipnet::internal::check;
 
-use super::Profiling;
 use super::cells::Cell;
 use super::doorkeeper::Doorkeeper;
-use super::facts::{Facts, Reader};
-use crate::aggregate::{
-    Accumulator, CACHED_BYTES, Context, Distinct, Input, Prefetch, Quantiles, Rows, Top, blocks,
-};
+use super::facts::Reader;
+use super::share::{BUFFER_BYTES, FIXED_BYTES, Share};
+use super::summaries::Summaries;
+use crate::aggregate::{Accumulator, Context, Input, Prefetch, Rows, Top, blocks};
 use crate::base::{DecimalMark, Decoder, Encoder, Key, Loaded, Number, Result, number};
 
-/// A table that has overflowed is only a buffer and a list of the commonest values. At this size it
-/// stays in the processor's cache, and still holds thousands of them.
-const BUFFER_BYTES: usize = 256 << 10;
-
-/// What a field has to work with.
-#[derive(Clone, Copy)]
-pub(super) struct Share<'a> {
-    pub(super) bytes: usize,
-    pub(super) profiling: &'a Profiling,
-    pub(super) context: Context,
-}
-
-impl Share<'_> {
-    /// Enough for a standard error of 0.4%, if there is room.
-    fn distinct_bytes(self) -> usize {
-        256 + (self.bytes / 8).min(64 << 10)
-    }
-
-    fn quantile_bytes(self) -> usize {
-        (self.bytes / 4).min(1 << 20)
-    }
-
-    fn doorkeeper_bytes(self) -> usize {
-        (self.bytes / 16).clamp(8, 8 << 10)
-    }
-
-    fn table_bytes(self) -> usize {
-        let summaries = size_of::<Dropped>() + self.distinct_bytes() + self.quantile_bytes();
-        self.bytes
-            .saturating_sub(summaries + self.doorkeeper_bytes())
-    }
-}
+const _: () = assert!(size_of::<Dropped>() <= FIXED_BYTES - 256);
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct Profile {
@@ -65,59 +34,14 @@ pub(super) struct Dropped {
     turned_away: u64,
 }
 
-#[derive(Clone, Debug)]
-pub(super) struct Summaries {
-    pub(super) facts: Facts,
-    pub(super) distinct: Distinct,
-    pub(super) quantiles: Quantiles,
-}
-
+/// One occurrence of `key`.
 #[inline(always)]
-fn input(key: Key<'_>, number: Number, count: u64) -> Input<'_> {
+fn once(key: Key<'_>) -> Input<'_> {
     Input {
         key,
-        number,
-        weight: count.min(i64::MAX as u64) as i64,
+        number: Number::ZERO,
+        weight: 1,
         position: 0,
-    }
-}
-
-/// Shrinks `state` if it has more than `bytes`.
-#[inline]
-fn fit<A: Accumulator>(state: &mut A, bytes: usize, context: Context) {
-    if let Some(shrink) = A::SHRINK.filter(|_| state.heap_bytes() > bytes) {
-        shrink(state, bytes, context);
-    }
-}
-
-impl Summaries {
-    fn new(share: Share<'_>) -> Self {
-        let (mut distinct, context) = (Distinct::default(), share.context);
-        // The table has held the keys themselves for as long as there was room.
-        if let Some(into_sketch) = Distinct::SHRINK {
-            into_sketch(&mut distinct, share.distinct_bytes(), context);
-        }
-        Self {
-            facts: Facts::default(),
-            distinct,
-            quantiles: Quantiles::new(&(), context).expect("percentiles take any plan"),
-        }
-    }
-
-    #[inline]
-    pub(super) fn add(&mut self, key: Key<'_>, count: u64, reader: &mut Reader, share: &Share<'_>) {
-        self.distinct.add(input(key, Number::ZERO, 1), &());
-        if let Some(number) = self.facts.add(key.bytes, count, reader) {
-            self.quantiles
-                .add(input(Key::UNHASHED_EMPTY, number, count), &());
-            fit(&mut self.quantiles, share.quantile_bytes(), share.context);
-        }
-    }
-
-    fn merge(&mut self, other: &Self, context: Context) -> Result<()> {
-        self.facts.merge(&other.facts);
-        self.distinct.merge(&other.distinct, 0, context)?;
-        self.quantiles.merge(&other.quantiles, 0, context)
     }
 }
 
@@ -138,6 +62,7 @@ impl Profile {
     pub(super) fn reader(&self, share: Share<'_>) -> Reader {
         Reader {
             mark: self.mark,
+            hasher: Fingerprinter::new(share.context.seed),
             times: share.profiling.times.clone(),
         }
     }
@@ -155,13 +80,10 @@ impl Profile {
 
     /// What the table may take before it drops some values.
     fn room(&self, share: Share<'_>) -> usize {
-        let Some(dropped) = &self.dropped else {
-            return share.table_bytes();
-        };
-        let room = share
-            .table_bytes()
-            .saturating_sub(dropped.summaries.facts.heap_bytes());
-        room.clamp(share.bytes.min(BUFFER_BYTES) / 8, BUFFER_BYTES)
+        match self.dropped {
+            None => share.table_bytes(),
+            Some(_) => share.table_bytes().min(BUFFER_BYTES),
+        }
     }
 
     pub(super) fn add(&mut self, cells: &[Cell], rows: Rows<'_>, share: Share<'_>) {
@@ -170,51 +92,67 @@ impl Profile {
         }
         self.set_mark(rows.columns.described.mark, share);
         let hashed = |cell: &Cell| {
-            input(
-                Key {
-                    bytes: &[],
-                    hash: cell.text.hash,
-                },
-                Number::ZERO,
-                1,
-            )
+            once(Key {
+                bytes: &[],
+                hash: cell.text.hash,
+            })
         };
-        let mut reader = self.reader(share);
+        // These wait to be summarised in a loop of their own, which no table look-up holds back.
+        let mut turned_away = Vec::with_capacity(self.dropped.as_ref().map_or(0, |_| cells.len()));
+        let mut room = self.room(share);
         for [now, soon, later] in blocks(0..cells.len()) {
-            if self.values.heap_bytes() > CACHED_BYTES {
+            if self.values.heap_bytes() > BUFFER_BYTES {
                 (cells[later].iter())
                     .for_each(|it| self.values.prefetch(hashed(it), Prefetch::First));
                 (cells[soon].iter())
                     .for_each(|it| self.values.prefetch(hashed(it), Prefetch::Second));
             }
-            for key in cells[now].iter().filter_map(|cell| rows.key(cell.text)) {
-                if !self.values.count_if_held(key) {
-                    self.add_new(key, &mut reader, &share);
+            for cell in &cells[now] {
+                let key = rows.key(cell.text).unwrap_or(Key::UNHASHED_EMPTY);
+                if self.values.count_if_held(key) {
+                    continue;
+                } else if self.turns_away(cell.fingerprint, &share) {
+                    turned_away.push((key.bytes, cell.fingerprint));
+                    continue;
+                }
+                self.values.add(once(key), &());
+                if self.values.heap_bytes() > room {
+                    self.summarise(&mut turned_away, share);
+                    self.fit(share);
+                    room = self.room(share);
                 }
             }
         }
+        self.summarise(&mut turned_away, share);
     }
 
-    /// Takes a value that the table does not hold.
-    #[inline]
-    fn add_new(&mut self, key: Key<'_>, reader: &mut Reader, share: &Share<'_>) {
-        if let Some(dropped) = &mut self.dropped
-            && dropped.doorkeeper.turns_away(key.bytes)
-        {
-            dropped.turned_away = dropped.turned_away.saturating_add(1);
-            dropped.summaries.add(key, 1, reader, share);
-            if dropped.doorkeeper.is_round_over() {
-                self.begin_round(*share);
-            }
-            return;
+    /// Whether a value that the table does not hold is to stay out of it.
+    #[inline(always)]
+    fn turns_away(&mut self, fingerprint: u64, share: &Share<'_>) -> bool {
+        let Some(Dropped { doorkeeper, .. }) = self.dropped.as_deref_mut() else {
+            return false;
+        };
+        if !doorkeeper.turns_away(fingerprint) {
+            return false;
+        } else if doorkeeper.is_round_over() {
+            self.begin_round(*share);
         }
-        self.values.add(input(key, Number::ZERO, 1), &());
-        if self.values.heap_bytes() > self.room(*share) {
-            self.fit(*share);
+        true
+    }
+
+    /// Empties a list of values that were turned away.
+    fn summarise(&mut self, values: &mut Vec<(&[u8], u64)>, share: Share<'_>) {
+        if !values.is_empty() {
+            let mut reader = self.reader(share);
+            let dropped = Dropped::ensure(&mut self.dropped, share);
+            dropped.turned_away = dropped.turned_away.saturating_add(values.len() as u64);
+            dropped.summaries.add_all(values, &mut reader, &share);
+            values.clear();
         }
     }
 
     /// Lets each value that is not held be turned away once more.
+    #[cold]
     fn begin_round(&mut self, share: Share<'_>) -> &mut Dropped {
         self.values.raise_floor();
         let dropped = Dropped::ensure(&mut self.dropped, share);
@@ -228,17 +166,7 @@ impl Profile {
             self.drop_down_to(self.room(share).min(BUFFER_BYTES), share);
         }
         if let Some(dropped) = &mut self.dropped {
-            let summaries = &mut dropped.summaries;
-            fit(
-                &mut summaries.distinct,
-                share.distinct_bytes(),
-                share.context,
-            );
-            fit(
-                &mut summaries.quantiles,
-                share.quantile_bytes(),
-                share.context,
-            );
+            dropped.summaries.fit(share);
             if dropped.doorkeeper.heap_bytes() > share.doorkeeper_bytes() {
                 self.begin_round(share);
             }
@@ -249,7 +177,7 @@ impl Profile {
         let mut reader = self.reader(share);
         let summaries = &mut Dropped::ensure(&mut self.dropped, share).summaries;
         (self.values).shrink_into(bytes, |text, count| {
-            summaries.add(Key::new(text), count, &mut reader, &share)
+            summaries.add(text, count, &mut reader, &share)
         });
         // A value that was just dropped may now be turned away too.
         self.begin_round(share);
@@ -281,13 +209,7 @@ impl Profile {
 
     pub(super) fn heap_bytes(&self) -> usize {
         let dropped = self.dropped.as_ref().map_or(0, |dropped| {
-            let Summaries {
-                facts,
-                distinct,
-                quantiles,
-            } = &dropped.summaries;
-            let summaries = facts.heap_bytes() + distinct.heap_bytes() + quantiles.heap_bytes();
-            size_of::<Dropped>() + dropped.doorkeeper.heap_bytes() + summaries
+            FIXED_BYTES + dropped.doorkeeper.heap_bytes() + dropped.summaries.heap_bytes()
         });
         self.values.heap_bytes() + dropped
     }
@@ -296,13 +218,7 @@ impl Profile {
         self.values.write(out.put(&self.mark));
         out.put(&self.dropped.is_some());
         if let Some(dropped) = &self.dropped {
-            let Summaries {
-                facts,
-                distinct,
-                quantiles,
-            } = &dropped.summaries;
-            distinct.write(out.put(facts));
-            quantiles.write(out);
+            dropped.summaries.write(out);
             dropped.doorkeeper.write(out.put(&dropped.turned_away));
         }
     }
@@ -312,11 +228,7 @@ impl Profile {
         let dropped = match input.get()? {
             false => None,
             true => Some(Box::new(Dropped {
-                summaries: Summaries {
-                    facts: input.get()?,
-                    distinct: Distinct::read(input, &(), context)?,
-                    quantiles: Quantiles::read(input, &(), context)?,
-                },
+                summaries: Summaries::read(input, context)?,
                 turned_away: input.get()?,
                 doorkeeper: Doorkeeper::read(input)?,
             })),

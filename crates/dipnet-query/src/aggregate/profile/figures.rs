@@ -1,10 +1,11 @@
 //! From the values of a field to its row.
 
 use super::facts::{Facts, FieldType, Reader, Reading};
-use super::field::{Profile, Share};
+use super::field::Profile;
+use super::share::Share;
 use crate::aggregate::quantiles::nearest_rank;
-use crate::aggregate::{Evidence, count_measure};
-use crate::base::{Column, Key, KeyLayout, Measure, Number, Role, Value};
+use crate::aggregate::{Evidence, count_measure, widened};
+use crate::base::{Column, KeyLayout, Measure, Number, Role, Value};
 
 /// How many of the commonest values are shown.
 const COMMONEST: usize = 5;
@@ -58,9 +59,12 @@ impl Profile {
             return self.gather_exactly(reader);
         };
         let mut all = dropped.summaries.clone();
-        (self.held()).for_each(|(text, count)| all.add(Key::new(text), count, reader, &share));
+        (self.held()).for_each(|(text, count)| all.add(text, count, reader, &share));
+        let (least, most) = (self.held().count() as u64, self.count());
+        let [value, lower, upper] =
+            widened(all.distinct.distinct()).map(|it| it.max(least).min(most));
         Gathered {
-            distinct: Evidence::complete(&all.distinct).measure(share.context),
+            distinct: count_measure(value, lower, upper, 0),
             ranked: FRACTIONS.map(|it| Evidence::complete(&all.quantiles).measure(it)),
             facts: all.facts,
         }

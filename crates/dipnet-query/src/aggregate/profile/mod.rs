@@ -9,6 +9,8 @@ mod doorkeeper;
 mod facts;
 mod field;
 mod figures;
+mod share;
+mod summaries;
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -20,8 +22,9 @@ use crate::base::time_parser::TimeParser;
 use crate::base::{Decoder, Encoder, Key, KeyTable, Loaded, Result, grow, with_slack};
 use crate::expr::Expr;
 pub(crate) use cells::{Cell, Cells, MOST_DESCRIBED};
-use field::{Profile, Share};
+use field::Profile;
 pub(crate) use figures::{Description, description_columns};
+use share::Share;
 
 /// A field with less would know too little to be worth a row.
 pub(crate) const LEAST_FIELD_BYTES: usize = 4 << 10;

@@ -1,11 +1,12 @@
 //! Gathers and hashes the cells of a batch's rows, for a plan that describes fields.
 
 use bumpalo::Bump;
+use dipnet::hash::Fingerprinter;
 use dipnet::internal::table_hasher;
 
 use super::Stage;
 use crate::aggregate::{Cell, Columns, Kind};
-use crate::base::{HashedSpan, Key, Span};
+use crate::base::Span;
 use crate::exec::Records;
 use crate::expr::Expr;
 
@@ -16,20 +17,33 @@ impl Stage {
         let [Kind::Profiles(profiling)] = plan.steps().kinds() else {
             return;
         };
+        let hashers = &[table_hasher(), Fingerprinter::new(plan.options().seed)];
         if profiling.takes_every_field {
             // The spans of the reader's own copies then stay true.
             records.copies().clone_into(&mut self.prepared.copies);
         }
         if !profiling.chosen.is_empty() {
-            self.gather_chosen(&profiling.chosen, records, buffer);
+            self.gather_chosen(&profiling.chosen, hashers, records, buffer);
         }
         if profiling.takes_every_field {
-            gather_named(&mut self.prepared, &profiling.chosen, records, buffer);
+            gather_named(
+                &mut self.prepared,
+                &profiling.chosen,
+                hashers,
+                records,
+                buffer,
+            );
         }
         self.prepared.described.mark = records.syntax.decimal_mark;
     }
 
-    fn gather_chosen(&mut self, chosen: &[(String, Expr)], records: &Records, buffer: &[u8]) {
+    fn gather_chosen(
+        &mut self,
+        chosen: &[(String, Expr)],
+        hashers: &[Fingerprinter; 2],
+        records: &Records,
+        buffer: &[u8],
+    ) {
         // The scope borrows the whole stage.
         let mut prepared = std::mem::replace(&mut self.prepared, Columns::new(0));
         let (mut scratch, mut by_field) = (Bump::new(), vec![Vec::new(); chosen.len()]);
@@ -40,13 +54,11 @@ impl Stage {
                 let value = expr.eval(&record);
                 let spelled = value.text().is_none().then(|| value.spelled()).flatten();
                 let text = value.text().or(spelled.as_ref().map(String::as_bytes));
-                cells.extend(text.filter(|text| !text.is_empty()).map(|text| Cell {
-                    row,
-                    text: HashedSpan {
-                        span: Span::copied(&mut prepared.copies, |out| out.extend_from_slice(text)),
-                        hash: Key::new(text).hash,
-                    },
-                }));
+                if let Some(text @ [_, ..]) = text {
+                    let span =
+                        Span::copied(&mut prepared.copies, |out| out.extend_from_slice(text));
+                    cells.push(Cell::new(row, span, text, hashers));
+                }
             }
         }
         for ((name, _), mut cells) in chosen.iter().zip(by_field) {
@@ -71,6 +83,7 @@ impl Stage {
 fn gather_named(
     prepared: &mut Columns,
     chosen: &[(String, Expr)],
+    hashers: &[Fingerprinter; 2],
     records: &Records,
     buffer: &[u8],
 ) {
@@ -79,7 +92,6 @@ fn gather_named(
     } = prepared;
     let mut rows = vec![None; records.len()];
     (indexes.iter().zip(0..)).for_each(|(&index, row)| rows[index as usize] = Some(row));
-    let hasher = table_hasher();
     for field in records.named.all() {
         if chosen.iter().any(|(name, _)| name.as_bytes() == field.name) {
             continue;
@@ -92,11 +104,7 @@ fn gather_named(
             if let (Some(row), true) = (rows[record as usize], is_last)
                 && let Some(text @ [_, ..]) = records.bytes(span, buffer)
             {
-                let text = HashedSpan {
-                    span,
-                    hash: hasher.fingerprint(text),
-                };
-                described.cells.push(Cell { row, text });
+                described.cells.push(Cell::new(row, span, text, hashers));
             }
         }
         let rows_before = indexes.partition_point(|&index| (index as usize) < field.first_record);
