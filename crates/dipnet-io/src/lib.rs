@@ -1,6 +1,6 @@
 //! Reads files and pipes in many formats, and runs the plans of `dipnet-query` over them.
 //!
-//! This crate serves the `dipnet` command. Its API is hidden, and any release may change it.
+//! This crate serves the `dipnet` command and the Python package. Its API is hidden, and any release may change it.
 //!
 //! Each module uses only those above it:
 //!
@@ -12,6 +12,7 @@
 //! | `read` | the batches of a stream, decoded on several threads and handed over in order |
 //! | `saved` | saved results, checkpoints, archives and their locks |
 //! | `run` | the driver, which takes a job from its inputs to its rows |
+//! | `values` | settings as users write them |
 
 #![deny(clippy::print_stdout, clippy::print_stderr)]
 #![allow(
@@ -34,6 +35,8 @@ pub mod run;
 pub mod saved;
 #[doc(hidden)]
 pub mod source;
+#[doc(hidden)]
+pub mod values;
 
 #[doc(hidden)]
 pub use dipnet_query::internal::time_parser as time;
@@ -48,7 +51,7 @@ mod tests {
     #[test]
     fn there_is_no_circle_among_the_modules() {
         let layers = [
-            "error", "observer", "source", "format", "read", "saved", "run",
+            "error", "observer", "source", "format", "read", "saved", "run", "values",
         ];
         dipnet_testkit::layers::assert_layers(concat!(env!("CARGO_MANIFEST_DIR"), "/src"), &layers);
     }

@@ -21,10 +21,9 @@ use dipnet_query::internal::OptionsPlumbing;
 use dipnet_query::{Field, Options, Question};
 
 pub(crate) use self::style::StyleArgs;
+pub(crate) use self::values::DEFAULT_MEMORY;
 use self::values::{FieldList, Zone};
 use crate::console::Console;
-
-pub(crate) const DEFAULT_MEMORY: usize = 64 << 20;
 
 /// How bytes become records.
 #[derive(Args, Clone, Debug)]
@@ -202,8 +201,8 @@ impl InputArgs {
     }
 
     pub(crate) fn threads(&self) -> usize {
-        let cores = || std::thread::available_parallelism().map_or(1, |cores| cores.get().min(8));
-        self.threads.map_or_else(cores, NonZero::get)
+        self.threads
+            .map_or_else(values::default_threads, NonZero::get)
     }
 
     /// Sets what the engine needs to know of these flags.

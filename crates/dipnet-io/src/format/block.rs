@@ -50,8 +50,7 @@ pub struct Block {
     pub(crate) start: Position,
     pub(crate) end: Position,
     pub(crate) arrived: Timestamp,
-    #[cfg(feature = "parquet")]
-    pub(super) columns: Vec<super::parquet::Cells>,
+    pub(super) columns: Vec<super::typed::Cells>,
     /// Those in force at its start, in a format whose columns may change within an input.
     pub(crate) directives: Option<Arc<Directives>>,
 }

@@ -105,6 +105,7 @@ fn layout(head: &Head<'_>, hints: Hints<'_>) -> Result<Option<Layout>> {
     })?;
     let mut schema = Schema {
         separator: Some(top.dialect.separator),
+        dialect: Some(top.dialect),
         extension: Some(if top.dialect.multiline { "csv" } else { "tsv" }),
         is_one_quoted_column: top.rows.iter().all(|row| row.cells.len() == 1)
             && top.rows.iter().any(|row| head.text[row.start] == b'"'),

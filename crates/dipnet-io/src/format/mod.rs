@@ -23,7 +23,9 @@ mod pattern;
 mod plain;
 mod schema;
 mod syslog;
+mod table;
 mod text;
+mod typed;
 mod w3c;
 mod zeek;
 
@@ -40,7 +42,9 @@ pub use self::options::{ReadOptions, Wanted};
 pub use self::pattern::Pattern;
 pub(crate) use self::schema::SameColumns;
 pub use self::schema::{Header, Schema};
+pub use self::table::{Table, TableFormat};
 pub use self::text::envelope::Envelope;
+pub use self::typed::{Cells, Kind, TypedField};
 use crate::error::Result;
 use crate::source::{BytesRead, COMPRESSED_EXTENSIONS, Input};
 

@@ -89,7 +89,6 @@ pub struct Wanted {
     pub(crate) date_and_time: Option<[usize; 2]>,
     pub(crate) words: Option<Vec<usize>>,
     /// Whether the text of whole records is used. A format without text has to make it.
-    #[cfg_attr(not(feature = "parquet"), expect(dead_code))]
     pub(crate) whole_record: bool,
     /// Whether a condition orders the field `time` by its bytes.
     pub(crate) orders_time_as_text: bool,

@@ -8,14 +8,12 @@
 //! | `footer`, `kind` | the file's fields, what their values mean, and where their chunks lie |
 //! | `codec`, `runs`, `values`, `page` | from a page's stored bytes to its values |
 //! | `column` | one column's pages in order, read one ahead so that any thread can decompress them |
-//! | `reader` | blocks, which say for some rows which value of its page each column has |
-//! | `decoder` | batches, made from those |
+//! | `reader` | blocks, which say for some rows which value of its page each column has. The module `typed` makes batches of them |
 //! | `damage` | errors, and the crate's panics as errors |
 
 mod codec;
 mod column;
 mod damage;
-mod decoder;
 mod footer;
 mod kind;
 mod page;
@@ -23,7 +21,6 @@ mod reader;
 mod runs;
 mod values;
 
-pub(super) use self::column::Cells;
 use super::{BlockReader, Format, FormatInfo, Request};
 use crate::error::{Context, Result};
 

@@ -2,7 +2,11 @@
 
 use std::sync::Arc;
 
+use dipnet_query::Field;
+
 use super::names;
+use super::text::quoting::Dialect;
+use super::typed::{self, Kind, TypedField};
 use crate::error::{Result, fail};
 
 /// What the top of one input says about its records.
@@ -13,8 +17,12 @@ pub struct Schema {
     /// The text before the first record. With the bytes of every block, it makes up the input.
     pub head: Vec<u8>,
     pub header: Option<Header>,
+    /// Empty unless the input has types.
+    pub typed_fields: Vec<TypedField>,
     /// What separates the fields, besides blanks.
     pub separator: Option<u8>,
+    /// How whole records are written, if they are rows of CSV or TSV.
+    pub(crate) dialect: Option<Dialect>,
     /// The extension of an archive's copy of this input, if it is not a plain log.
     pub extension: Option<&'static str>,
     /// The names of the columns that were asked for by number.
@@ -61,6 +69,29 @@ impl SameColumns {
 }
 
 impl Schema {
+    /// The type that `field` is stored in, if the input has types.
+    pub fn kind_of(&self, field: &Field) -> Option<Kind> {
+        let index = typed::find(&self.typed_fields, field).ok()?;
+        self.typed_fields[index].kind.ok()
+    }
+
+    /// A name for each of the [`cells`](Self::cells), if whole records are rows under a header.
+    pub fn cell_names(&self) -> Option<Vec<Vec<u8>>> {
+        let header = self.dialect.and(self.header.as_ref())?;
+        Some(names::to_ask_by(&header.names))
+    }
+
+    /// Gives `take` each cell of such a record.
+    pub fn cells(&self, record: &[u8], mut take: impl FnMut(&[u8])) {
+        let Some(dialect) = self.dialect else { return };
+        let (line, mut cell) = ([record, b"\n"].concat(), Vec::new());
+        dialect.scan(&line, 0, |field| {
+            cell.clear();
+            dialect.unescape(&field, &line, &mut cell);
+            take(&cell);
+        });
+    }
+
     /// Whether whole records of the two inputs mean the same, column by column.
     fn has_columns_of(&self, other: &Self) -> bool {
         let (Some(ours), Some(theirs)) = (&self.header, &other.header) else {

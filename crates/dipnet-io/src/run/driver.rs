@@ -279,6 +279,7 @@ impl<'a, 'p> Run<'a, 'p> {
 
     fn begin(&mut self, stream: usize, schema: &Arc<Schema>) -> Result<()> {
         self.outputs.begin()?;
+        self.outputs.input(schema);
         self.check_columns(stream, schema)?;
         self.name_fields(stream, schema)?;
         let state = &mut self.streams[stream];

@@ -7,10 +7,12 @@
 //! | `live`, `idle` | which files can be followed; and how time goes on while a stream is quiet |
 //! | `driver` | the [`Run`]: every executor, output and archive, behind one lock |
 //! | `output` | the outputs, and the traits by which the caller formats rows |
+//! | `bounds` | the lows and highs that may follow the values of a row |
 //! | `resume` | the checks that a checkpoint belongs to this run |
 //! | `peers` | the same run on other hosts |
 //! | `schedule` | work that recurs, and must leave time for the input |
 
+pub mod bounds;
 mod driver;
 mod idle;
 mod job;

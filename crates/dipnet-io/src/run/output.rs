@@ -9,6 +9,7 @@ use dipnet_query::{Executor, Plan, Sink, Value};
 use super::job::{Job, Target};
 use super::output_file::SharedFile;
 use crate::error::{Context, Error, Result, fail};
+use crate::format::Schema;
 use crate::saved::marks::{OutputMark, Prefix};
 
 /// How the caller wants rows written.
@@ -30,6 +31,9 @@ pub trait RowFormat {
 pub trait RowWriter: Send {
     /// Writes what comes before all rows. A run that resumes into a file does not call this.
     fn begin(&mut self);
+
+    /// Hears of each input of the job as its reading begins.
+    fn input(&mut self, _schema: &Schema) {}
 
     /// The sink of the query at this `place` among the target's queries.
     fn sink(&mut self, place: usize) -> &mut dyn Sink;
@@ -153,6 +157,10 @@ impl<'a> Outputs<'a> {
 
     pub(super) fn begin(&mut self) -> Result<()> {
         self.for_each(Output::begin)
+    }
+
+    pub(super) fn input(&mut self, schema: &Schema) {
+        (self.outputs.iter_mut()).for_each(|output| output.writer.input(schema));
     }
 
     pub(super) fn flush(&mut self) -> Result<()> {

@@ -8,6 +8,7 @@ use super::job::Stream;
 use crate::error::{Result, fail};
 use crate::format::ReadOptions;
 use crate::observer::Observer;
+use crate::source::Input;
 
 /// How long a question's window on a pipe waits for records that are out of order.
 const LIVE_LATENESS: Duration = Duration::from_secs(5);
@@ -126,8 +127,13 @@ pub(super) fn check_arrival(
     if let Some(file) = stream.first_file() {
         fail!(
             Options,
-            "{file} is a file, so its records have no time of arrival; name their time with \
-             TIMESTAMP BY"
+            "{file} is {}, so its records have no time of arrival; name their time with \
+             TIMESTAMP BY",
+            if *file == Input::Table {
+                "not live"
+            } else {
+                "a file"
+            }
         );
     }
     observer.notice(&format!("there is no TIMESTAMP BY, so {}", arrival(stream)));

@@ -25,13 +25,15 @@ pub use self::followed::FollowedFile;
 pub(crate) use self::rotation::{files_beside, is_rotation_of, is_unavailable};
 use crate::error::{Context, Result};
 
-/// A path, or standard input.
+/// A path, standard input or a table.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Input {
     Stdin,
     Path(PathBuf),
     /// One file of a followed log. It is live, as a pipe is. Only the reader makes these.
     Followed(Arc<FollowedFile>),
+    /// Rows in memory, which have no bytes to read. Their format, a `TableFormat`, holds them.
+    Table,
 }
 
 impl Input {
@@ -55,7 +57,7 @@ impl Input {
 
     pub(crate) fn path(&self) -> Option<&Path> {
         match self {
-            Self::Stdin => None,
+            Self::Stdin | Self::Table => None,
             Self::Path(path) => Some(path),
             Self::Followed(file) => Some(&file.path),
         }
@@ -63,6 +65,9 @@ impl Input {
 
     /// The size of a regular file. Anything else is live: it has no size, and may pause.
     pub fn size(&self) -> Result<Option<u64>> {
+        if *self == Self::Table {
+            return Ok(Some(0));
+        }
         let size = |file: File| Ok(file.metadata()?.len());
         (self.open_file().and_then(|file| file.map(size).transpose())).context(self)
     }
@@ -111,12 +116,13 @@ impl Input {
                 kind if kind.is_file() => File::open(path).map(Some),
                 _ => Ok(None),
             },
-            Self::Followed(_) => Ok(None),
+            Self::Followed(_) | Self::Table => Ok(None),
         }
     }
 
     pub(crate) fn open_stream(&self) -> io::Result<Box<dyn Read + Send>> {
         Ok(match self.path() {
+            None if *self == Self::Table => return Err(io::Error::other("this is not text")),
             None => Box::new(io::stdin()),
             Some(path) => Box::new(File::open(path)?),
         })
@@ -139,6 +145,7 @@ fn stdin_file() -> Option<File> {
 impl fmt::Display for Input {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self.path() {
+            None if *self == Self::Table => f.write_str("the table"),
             None => f.write_str("standard input"),
             Some(path) => path.display().fmt(f),
         }

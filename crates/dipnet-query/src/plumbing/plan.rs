@@ -1,6 +1,7 @@
 //! What only the command and the cluster runner ask of a plan.
 
 use crate::base::{FILL, Field, LATENESS, LIMIT, MEMORY, STRICT};
+use crate::expr::{Expr, Variable};
 use crate::plan::{Extent, Plan, Question, Work};
 use crate::saved::{open_plan, seal_plan};
 
@@ -40,6 +41,9 @@ pub trait PlanPlumbing: Sized {
     /// Whether the text of the whole record is a key, or is kept or passed on.
     fn reads_whole_record(&self) -> bool;
 
+    /// The field that a column of a statement shows as it was read, if it does.
+    fn field_shown_in(&self, column: usize) -> Option<&Field>;
+
     /// The plan in the envelope of a saved file. Of a secret it holds only the check value.
     fn encode(&self) -> Vec<u8>;
 
@@ -59,6 +63,21 @@ impl PlanPlumbing for Plan {
 
     fn keeps_answer(&self) -> bool {
         self.steps().keeps_answer()
+    }
+
+    fn field_shown_in(&self, column: usize) -> Option<&Field> {
+        let steps = self.steps();
+        let item = match &steps.work {
+            Work::Aggregate(_, selection) => match selection.as_ref()?.items.get(column)? {
+                Expr::Variable(Variable::Group(part)) => &steps.groups[*part],
+                _ => return None,
+            },
+            Work::Pass(_) => steps.record_items().get(column)?,
+        };
+        match item {
+            Expr::Variable(Variable::Field(field)) => steps.fields.get(*field),
+            _ => None,
+        }
     }
 
     fn has_sessions(&self) -> bool {

@@ -17,19 +17,9 @@ use parquet::schema::types::ColumnDescPtr;
 use super::damage::{check_size, cut_short, damaged, guarded};
 use super::footer::{Chunk, ENCRYPTED};
 use super::page::{Content, DataPage, Decoded, LazyPage, Stored};
-use super::values::Values;
 use crate::error::{Error, Result, fail};
+use crate::format::typed::{Cells, NULL, Values};
 use crate::source::FileCursor;
-
-/// What one column has in the rows of a block.
-#[derive(Debug, Default)]
-pub(crate) struct Cells {
-    pub(super) values: Arc<Values>,
-    /// For each row, its place among the values, or [`NULL`].
-    pub(super) places: Vec<u32>,
-}
-
-pub(super) const NULL: u32 = u32::MAX;
 
 /// The pages that have been read ahead, for any thread that has time to decode one.
 #[derive(Clone, Default)]

@@ -2,7 +2,6 @@
 
 use std::thread;
 
-use dipnet_query::Field;
 use parquet::basic::{CompressionCodec, ConvertedType, Repetition};
 use parquet::file::metadata::{
     ParquetMetaData, ParquetMetaDataOptions, ParquetMetaDataReader, ParquetStatisticsPolicy,
@@ -10,9 +9,9 @@ use parquet::file::metadata::{
 use parquet::schema::types::{ColumnDescPtr, TypePtr};
 
 use super::damage::{damaged, guarded};
-use super::kind::Kind;
+use super::kind::kind_of;
 use crate::error::{Result, fail};
-use crate::format::names;
+use crate::format::typed::TypedField;
 use crate::source::FileCursor;
 
 const MAX_FOOTER_BYTES: u64 = 64 << 20;
@@ -25,19 +24,12 @@ pub(super) const ENCRYPTED: &str =
 pub(super) struct Footer {
     metadata: ParquetMetaData,
     /// Every value that is not a struct, in the file's order. A list or a map is one field.
-    pub(super) fields: Vec<FileField>,
+    pub(super) fields: Vec<TypedField>,
+    /// The place of each among the file's columns.
+    leaves: Vec<usize>,
     /// Where the footer starts, and its checksum. They tell this file from another.
     start: u64,
     crc: u32,
-}
-
-pub(super) struct FileField {
-    /// Its path, with dots.
-    pub(super) name: String,
-    /// Its place among the file's columns.
-    leaf: usize,
-    /// Or what it is, if it can't be read.
-    pub(super) kind: Result<Kind, &'static str>,
 }
 
 /// One column of one row group.
@@ -100,6 +92,7 @@ impl Footer {
         let mut footer = Self {
             metadata: ParquetMetaDataReader::decode_metadata_with_options(bytes, Some(&options))?,
             fields: Vec::new(),
+            leaves: Vec::new(),
             start,
             crc: crc32fast::hash(bytes),
         };
@@ -135,11 +128,12 @@ impl Footer {
                 ConvertedType::LIST => Err("a list"),
                 _ if info.repetition() == Repetition::REPEATED => Err("a list"),
                 _ if member.is_group() => continue,
-                _ => Kind::of(&self.column(first)),
+                _ => kind_of(&self.column(first)),
             };
             self.fields.truncate(known);
-            let leaf = first;
-            self.fields.push(FileField { name, leaf, kind });
+            self.fields.push(TypedField { name, kind });
+            self.leaves.truncate(known);
+            self.leaves.push(first);
         }
         Ok(())
     }
@@ -164,31 +158,16 @@ impl Footer {
             .ok_or_else(|| damaged("a row group has an impossible number of rows"))
     }
 
-    /// The place among the fields of the one that the user means.
-    pub(super) fn find(&self, field: &Field) -> Result<usize> {
-        let all = Vec::from_iter(self.fields.iter().map(|it| &it.name));
-        names::resolve(field, &all).or_else(|unknown| {
-            // `a["b"]` is `a.b`, and a path into a list stands for the list, which is then refused.
-            let path = names::name_of(field).replace("[\"", ".").replace("\"]", "");
-            let path = path.strip_prefix('.').unwrap_or(&path);
-            let leads_to = |it: &FileField| match path.strip_prefix(&it.name) {
-                Some(rest) => rest.is_empty() || (it.kind.is_err() && rest.starts_with(['.', '['])),
-                None => false,
-            };
-            self.fields.iter().position(leads_to).ok_or(unknown)
-        })
-    }
-
     /// The readable field that takes the least room.
     pub(super) fn smallest(&self) -> Option<usize> {
         let group = self.metadata.row_groups().first()?;
         let readable = (0..self.fields.len()).filter(|&it| self.fields[it].kind.is_ok());
-        readable.min_by_key(|&it| group.column(self.fields[it].leaf).compressed_size())
+        readable.min_by_key(|&it| group.column(self.leaves[it]).compressed_size())
     }
 
     /// The column of a readable field, and its chunks from the row group `first` on.
     pub(super) fn chunks(&self, field: usize, first: usize) -> Result<(ColumnDescPtr, Vec<Chunk>)> {
-        let (leaf, mut chunks) = (self.fields[field].leaf, Vec::new());
+        let (leaf, mut chunks) = (self.leaves[field], Vec::new());
         let groups = self.metadata.row_groups()[first..].iter();
         for group in groups.filter(|it| it.num_rows() > 0) {
             let chunk = group.column(leaf);

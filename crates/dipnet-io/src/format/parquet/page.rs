@@ -11,8 +11,8 @@ use parquet::schema::types::ColumnDescPtr;
 use super::codec::decompress;
 use super::damage::{cut_short, damaged};
 use super::runs::Runs;
-use super::values::Values;
 use crate::error::{Result, fail};
+use crate::format::typed::Values;
 
 pub(super) struct LazyPage(Mutex<Stage>);
 

@@ -4,16 +4,11 @@ use std::fs::File;
 use std::sync::Arc;
 use std::time::Duration;
 
-use dipnet_query::Field;
-
-use super::column::{Backlog, Cells, Column};
-use super::decoder::{ParquetDecoder, Projection, push_csv};
+use super::column::{Backlog, Column};
 use super::footer::Footer;
 use crate::error::{Context, Result, fail};
-use crate::format::names::to_ask_by;
-use crate::format::{
-    Block, BlockLimits, BlockReader, Decoder, Header, Next, ReadOptions, Request, Schema, Wanted,
-};
+use crate::format::typed::{self, Cells, TypedDecoder};
+use crate::format::{Block, BlockLimits, BlockReader, Decoder, Next, Request, Schema};
 use crate::source::{BytesRead, FileCursor, Input};
 
 pub(super) struct ParquetReader {
@@ -22,7 +17,7 @@ pub(super) struct ParquetReader {
     schema: Option<Schema>,
     /// Each column that is read, with its name.
     columns: Vec<(String, Column)>,
-    decoder: ParquetDecoder,
+    decoder: TypedDecoder,
     limits: BlockLimits,
     /// The next row, the first that is wanted, and the number of rows.
     row: u64,
@@ -43,7 +38,7 @@ impl ParquetReader {
         };
         let file = FileCursor::new(File::open(path)?);
         let footer = Footer::read(&file)?;
-        let (mut fields, projection) = project(&footer, request.wanted)?;
+        let (mut fields, projection) = typed::project(&footer.fields, request.wanted)?;
         // Rows are counted in some column, so that the footer's word alone is not taken for them.
         if fields.is_empty() {
             fields.extend(footer.smallest());
@@ -65,8 +60,8 @@ impl ParquetReader {
         Ok(Self {
             input: request.input.clone(),
             columns: fields.iter().map(column).collect::<Result<_>>()?,
-            schema: Some(described(schema(&footer, request), &footer, request)),
-            decoder: ParquetDecoder::new(projection, request, backlog),
+            schema: Some(schema(&footer, request)),
+            decoder: TypedDecoder::new(projection, request, move || backlog.work_off()),
             limits: request.limits,
             row,
             resume_at,
@@ -127,108 +122,13 @@ impl BlockReader for ParquetReader {
     }
 }
 
-/// The fields to read, each once, and how the decoder finds what is `wanted` among them.
-fn project(footer: &Footer, wanted: &Wanted) -> Result<(Vec<usize>, Projection)> {
-    let slots = wanted.indices(|field| footer.find(field))?;
-    let (mut fields, mut projection) = (Vec::new(), Projection::default());
-    let mut add = |index: usize, advice: &str| {
-        let field = &footer.fields[index];
-        match field.kind {
-            Err(what) => fail!(
-                Input,
-                "'{}' is {what}, which dipnet can't read{advice}",
-                field.name
-            ),
-            Ok(kind) if !fields.contains(&index) => {
-                fields.push(index);
-                projection.kinds.push(kind);
-            }
-            Ok(_) => {}
-        }
-        Ok(fields.iter().take_while(|&&it| it != index).count())
-    };
-    let slots = slots.iter().map(|&it| add(it, "")).collect::<Result<_>>()?;
-    let advice =
-        ", and whole records include it; name other fields with -f, or select them in a query";
-    let all = (0..footer.fields.len()).map(|it| add(it, advice));
-    let record = wanted.whole_record.then(|| all.collect()).transpose()?;
-    let named = readable(footer).filter(|_| wanted.every_field);
-    let named = named.map(|(index, name)| Ok((name, add(index, "")?)));
-    let named = named.collect::<Result<_>>()?;
-    (projection.slots, projection.record, projection.named) = (slots, record, named);
-    Ok((fields, projection))
-}
-
-/// The index of each field that can be read, and a name that tells it from the others.
-fn readable(footer: &Footer) -> impl Iterator<Item = (usize, Vec<u8>)> {
-    let names = to_ask_by(&Vec::from_iter(footer.fields.iter().map(|it| &it.name)));
-    (names.into_iter().enumerate()).filter(|(index, _)| footer.fields[*index].kind.is_ok())
-}
-
-/// Makes `schema` that of the fields that a description has, and says which it lacks.
-fn described(mut schema: Schema, footer: &Footer, request: &Request<'_>) -> Schema {
-    schema.notices.extend(
-        request
-            .options
-            .detects
-            .then(|| "read with --format parquet".into()),
-    );
-    if let Some(header) = schema
-        .header
-        .as_mut()
-        .filter(|_| request.wanted.every_field)
-    {
-        header.names = readable(footer).map(|(_, name)| name).collect();
+fn schema(footer: &Footer, request: &Request<'_>) -> Schema {
+    let mut schema = typed::schema("Parquet", &footer.fields, request);
+    schema.head = footer.identity();
+    if request.options.detects {
         schema
             .notices
-            .extend(footer.fields.iter().filter_map(|field| {
-                let (name, what) = (&field.name, field.kind.err()?);
-                Some(format!(
-                    "'{name}' is left out, since it is {what}, which dipnet can't read"
-                ))
-            }));
+            .insert(0, "read with --format parquet".into());
     }
     schema
-}
-
-/// Whole records are rows of CSV, so the schema is that of such a file.
-fn schema(footer: &Footer, request: &Request<'_>) -> Schema {
-    let names = Vec::from_iter(footer.fields.iter().map(|it| it.name.clone().into_bytes()));
-    let mut text = Vec::new();
-    for name in &names {
-        push_csv(name, &mut text);
-        text.push(b',');
-    }
-    text.pop();
-    text.push(b'\n');
-    let numbered = request
-        .wanted
-        .fields
-        .iter()
-        .filter_map(|field| match *field {
-            Field::Position(at) => Some((at, footer.fields.get(at.checked_sub(1)?)?.name.clone())),
-            _ => None,
-        });
-    Schema {
-        input: request.input.to_string(),
-        head: footer.identity(),
-        header: Some(Header { names, text }),
-        separator: Some(b','),
-        numbered: numbered.collect(),
-        notices: Vec::from_iter(has_flags_for_text(request.options).then(|| {
-            "this is Parquet, so the flags that say how text is laid out do not apply to it".into()
-        })),
-        ..Schema::default()
-    }
-}
-
-fn has_flags_for_text(options: &ReadOptions) -> bool {
-    options.delimiter.is_some()
-        || options.decimal_mark.is_some()
-        || options.escape.is_some()
-        || options.unwrap.is_some()
-        || options.strip_ansi
-        || options.no_header
-        || options.skip_lines > 0
-        || !options.comment.is_empty()
 }

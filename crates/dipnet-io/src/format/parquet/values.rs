@@ -1,6 +1,5 @@
-//! The values of one page or dictionary, without its nulls.
+//! Decodes the values of one page or dictionary, without its nulls.
 
-use std::ops::Range;
 use std::sync::Arc;
 
 use bytes::Bytes;
@@ -17,33 +16,9 @@ use parquet::schema::types::{ColumnDescPtr, ColumnDescriptor};
 use super::damage::{check_size, cut_short, damaged, guarded};
 use super::runs::varint;
 use crate::error::Result;
-
-/// Values of the byte types have spans, and those of the others have words.
-#[derive(Debug, Default)]
-pub(super) struct Values {
-    /// Integers, truth values, and the bits of floats.
-    pub(super) words: Vec<i64>,
-    pub(super) data: Bytes,
-    spans: Vec<[u32; 2]>,
-}
+use crate::format::typed::Values;
 
 impl Values {
-    pub(super) fn len(&self) -> usize {
-        self.words.len() + self.spans.len()
-    }
-
-    /// Where a value lies in `data`.
-    #[inline]
-    pub(super) fn span(&self, index: usize) -> Range<usize> {
-        let [start, end] = self.spans[index];
-        start as usize..end as usize
-    }
-
-    /// About how many bytes a value takes.
-    pub(super) fn mean_len(&self) -> usize {
-        (self.data.len().checked_div(self.spans.len())).unwrap_or(size_of::<i64>())
-    }
-
     pub(super) fn decode(
         column: &ColumnDescriptor,
         encoding: Encoding,

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use dipnet_query::internal::{BatchPlumbing, Entry};
 use dipnet_query::{Batch, DecimalMark, Time};
 
-use super::column::{Backlog, Cells, NULL};
+use super::cells::{Cells, NULL};
 use super::kind::{Cell, Kind};
 use crate::format::names::excerpt;
 use crate::format::text::words;
@@ -16,7 +16,7 @@ use crate::time::TimeParser;
 
 /// Where the wanted fields are among the columns that are read.
 #[derive(Debug, Default)]
-pub(super) struct Projection {
+pub(crate) struct Projection {
     /// One for each column.
     pub(super) kinds: Vec<Kind>,
     /// The column of each slot.
@@ -27,7 +27,7 @@ pub(super) struct Projection {
     pub(super) named: Vec<(Vec<u8>, usize)>,
 }
 
-/// What all decoders of a file have in common.
+/// What all decoders of an input have in common.
 struct Shared {
     projection: Projection,
     wanted: Wanted,
@@ -35,10 +35,11 @@ struct Shared {
     limits: BlockLimits,
     /// The column whose page is the batch's buffer, so that its text is never copied.
     in_place: Option<usize>,
-    backlog: Backlog,
+    /// The work for blocks to come that any thread may do.
+    work_ahead: Box<dyn Fn() + Send + Sync>,
 }
 
-pub(super) struct ParquetDecoder {
+pub(crate) struct TypedDecoder {
     shared: Arc<Shared>,
     time_parser: TimeParser,
     /// The next row of the block, and the present row's time on each clock.
@@ -126,8 +127,12 @@ pub(super) fn push_csv(text: &[u8], out: &mut Vec<u8>) {
     out.push(b'"');
 }
 
-impl ParquetDecoder {
-    pub(super) fn new(projection: Projection, request: &Request<'_>, backlog: Backlog) -> Self {
+impl TypedDecoder {
+    pub(crate) fn new(
+        projection: Projection,
+        request: &Request<'_>,
+        work_ahead: impl Fn() + Send + Sync + 'static,
+    ) -> Self {
         let wanted = request.wanted.clone();
         let mut columns = projection.slots[..wanted.columns].iter().copied();
         let text = columns.find(|&column| projection.kinds[column] == Kind::Text);
@@ -137,12 +142,12 @@ impl ParquetDecoder {
             wanted,
             options: request.options.clone(),
             limits: request.limits,
-            backlog,
+            work_ahead: Box::new(work_ahead),
         }))
     }
 
-    /// Another decoder for the same file.
-    pub(super) fn fresh(&self) -> Self {
+    /// Another decoder for the same input.
+    pub(crate) fn fresh(&self) -> Self {
         Self::sharing(Arc::clone(&self.shared))
     }
 
@@ -275,7 +280,7 @@ impl ParquetDecoder {
     }
 }
 
-impl Decoder for ParquetDecoder {
+impl Decoder for TypedDecoder {
     fn start(&mut self, _: &Block) {
         (self.row, self.words.1) = (0, self.words.0.len());
     }
@@ -365,6 +370,6 @@ impl Decoder for ParquetDecoder {
     }
 
     fn work_ahead(&mut self) {
-        self.shared.backlog.work_off();
+        (self.shared.work_ahead)();
     }
 }

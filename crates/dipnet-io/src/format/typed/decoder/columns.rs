@@ -3,12 +3,12 @@
 use dipnet_query::Batch;
 use dipnet_query::internal::{BatchPlumbing, Entry};
 
-use super::super::column::NULL;
+use super::super::cells::NULL;
 use super::super::kind::{Cell, Kind};
-use super::{ParquetDecoder, Shared};
+use super::{Shared, TypedDecoder};
 use crate::format::Block;
 
-impl ParquetDecoder {
+impl TypedDecoder {
     /// Gives `None`, and leaves the batch empty, if some row needs more than its cells.
     pub(super) fn fill_by_column(
         &mut self,
