@@ -200,10 +200,12 @@ impl Keys<'_> {
         }
     }
 
-    /// The keys, if they were saved as type `K`.
+    /// The keys, if they were saved as type `K`. A Python summary that has had no item has no type
+    /// yet, and its empty list opens as any.
     pub fn to_vec<K: Key>(&self) -> Result<Vec<K>, Error> {
         let expected = K::type_tag();
-        if *self.tag.0 != *expected.as_bytes() {
+        let is_untyped = *self.tag.0 == *b"none" && self.framed.0.is_empty();
+        if *self.tag.0 != *expected.as_bytes() && !is_untyped {
             let found = String::from_utf8_lossy(&self.tag.0[..self.tag.0.len().min(100)]);
             return Err(error::new(
                 ErrorKind::WrongType,
