@@ -7,9 +7,12 @@ import os
 import shlex
 import sys
 import time
+from collections.abc import Callable
+
+Figures = tuple[float, float, float]
 
 
-def program(line, answer):
+def program(line: str, answer: str) -> Figures:
     started = time.perf_counter()
     # The child starts as a copy of this process, so its peak is never under about 10 MiB.
     child = os.fork()
@@ -25,7 +28,7 @@ def program(line, answer):
     return seconds, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / unit
 
 
-def duckdb(query, answer):
+def duckdb(query: str, answer: str) -> Figures:
     import duckdb
 
     connection = duckdb.connect()
@@ -35,24 +38,24 @@ def duckdb(query, answer):
     return in_this_process(lambda: connection.execute(copy))
 
 
-def polars(expression, answer):
+def polars(expression: str, answer: str) -> Figures:
     import polars as pl
 
-    def run():
+    def run() -> None:
         frame = eval(expression, {"pl": pl})
         frame.sink_csv(answer, separator="\t", include_header=False, engine="streaming")
 
     return in_this_process(run)
 
 
-def in_this_process(work):
+def in_this_process(work: Callable[[], object]) -> Figures:
     """Leaves out the time and the memory that it took to start Python and load the library."""
     idle, started, cpu = peak(), time.perf_counter(), time.process_time()
     work()
     return time.perf_counter() - started, time.process_time() - cpu, peak() - idle
 
 
-def peak():
+def peak() -> float:
     """This process's most memory so far, where Linux tells."""
     try:
         with open("/proc/self/status") as status:

@@ -31,12 +31,31 @@ arrow = pa.table(table)
 polars.from_arrow(arrow).write_parquet("table-polars.parquet", row_group_size=70)
 small = dict(store_schema=False, write_statistics=False, data_page_size=200, write_batch_size=11)
 # The dictionaries fill up, and the pages after that are plain.
-pq.write_table(arrow, "table-pyarrow.parquet", compression="lz4", dictionary_pagesize_limit=60,
-               write_page_checksum=True, **small)
-encodings = dict(t="DELTA_BINARY_PACKED", name="DELTA_BYTE_ARRAY", note="DELTA_LENGTH_BYTE_ARRAY",
-                 v="BYTE_STREAM_SPLIT", price="DELTA_BYTE_ARRAY", ok="RLE")
-pq.write_table(arrow, "table-pyarrow-v2.parquet", compression="brotli", data_page_version="2.0",
-               use_dictionary=False, column_encoding=encodings, **small)
+pq.write_table(
+    arrow,
+    "table-pyarrow.parquet",
+    compression="lz4",
+    dictionary_pagesize_limit=60,
+    write_page_checksum=True,
+    **small,
+)
+encodings = dict(
+    t="DELTA_BINARY_PACKED",
+    name="DELTA_BYTE_ARRAY",
+    note="DELTA_LENGTH_BYTE_ARRAY",
+    v="BYTE_STREAM_SPLIT",
+    price="DELTA_BYTE_ARRAY",
+    ok="RLE",
+)
+pq.write_table(
+    arrow,
+    "table-pyarrow-v2.parquet",
+    compression="brotli",
+    data_page_version="2.0",
+    use_dictionary=False,
+    column_encoding=encodings,
+    **small,
+)
 
 # A value of each type, and then a null.
 noon = dt.datetime(2025, 1, 29, 12, 0, 0, 250000)
@@ -69,17 +88,37 @@ class Keys(encryption.KmsClient):
 
 
 for name, is_plain in [("encrypted.parquet", False), ("encrypted-column.parquet", True)]:
-    settings = encryption.EncryptionConfiguration("f", column_keys={"c": ["name"]}, plaintext_footer=is_plain)
+    settings = encryption.EncryptionConfiguration(
+        "f", column_keys={"c": ["name"]}, plaintext_footer=is_plain
+    )
     keys = encryption.CryptoFactory(lambda _: Keys())
     keys = keys.file_encryption_properties(encryption.KmsConnectionConfig(), settings)
     pq.write_table(arrow.select(["name", "n"])[:2], name, encryption_properties=keys, **small)
 
 # What the fuzzer starts from.
-for extension, compress in [("xz", lambda text: lzma.compress(text, preset=0)), ("bz2", bz2.compress)]:
+for extension, compress in [
+    ("xz", lambda text: lzma.compress(text, preset=0)),
+    ("bz2", bz2.compress),
+]:
     with open(f"fuzz-lines.{extension}", "wb") as file:
         file.write(compress(b"5 a b c\n" * 9) + compress(b"6 d e f\n"))
-rows = pa.table({"t": [noon, None, noon], "k": ["a b", None, "a c"], "a": [{"b": 1.5}, {"b": None}, None]})
+rows = pa.table(
+    {"t": [noon, None, noon], "k": ["a b", None, "a c"], "a": [{"b": 1.5}, {"b": None}, None]}
+)
 pq.write_table(rows, "fuzz-dictionary.parquet", compression="none", **small)
-pq.write_table(rows, "fuzz-snappy.parquet", use_dictionary=False, use_deprecated_int96_timestamps=True, **small)
-pq.write_table(rows, "fuzz-delta.parquet", compression="none", data_page_version="2.0", use_dictionary=False,
-               column_encoding={"t": "DELTA_BINARY_PACKED", "k": "DELTA_BYTE_ARRAY", "a.b": "BYTE_STREAM_SPLIT"}, **small)
+pq.write_table(
+    rows, "fuzz-snappy.parquet", use_dictionary=False, use_deprecated_int96_timestamps=True, **small
+)
+pq.write_table(
+    rows,
+    "fuzz-delta.parquet",
+    compression="none",
+    data_page_version="2.0",
+    use_dictionary=False,
+    column_encoding={
+        "t": "DELTA_BINARY_PACKED",
+        "k": "DELTA_BYTE_ARRAY",
+        "a.b": "BYTE_STREAM_SPLIT",
+    },
+    **small,
+)

@@ -6,3 +6,4 @@ mod keys;
 mod large_totals;
 #[cfg(feature = "parallel")]
 mod parallel;
+mod python;
