@@ -216,7 +216,13 @@ impl Estimate {
     }
 
     fn __str__(&self, py: Python<'_>) -> PyResult<String> {
-        let (value, lower, upper) = (&self.value, &self.lower, &self.upper);
+        self.__format__(py, "")
+    }
+
+    /// A format such as `,.0f` applies to each of the three numbers.
+    fn __format__(&self, py: Python<'_>, format_spec: &str) -> PyResult<String> {
+        let text = |it: &Py<PyAny>| it.call_method1(py, "__format__", (format_spec,));
+        let (value, lower, upper) = (text(&self.value)?, text(&self.lower)?, text(&self.upper)?);
         Ok(match self.confidence {
             _ if self.is_exact(py)? => value.to_string(),
             Confidence::Certain => format!("{value} in [{lower}, {upper}]"),

@@ -32,24 +32,32 @@ pub(crate) enum Value<'a> {
 impl<'a> FromPyObject<'a, '_> for Value<'a> {
     type Error = PyErr;
 
-    #[inline(always)]
     fn extract(object: Borrowed<'a, '_, PyAny>) -> PyResult<Self> {
-        if object.is_exact_instance_of::<PyInt>() {
-            object
-                .extract()
-                .map(Self::Int)
-                .or_else(|_| Self::of_large_int(object))
-        } else if object.is_exact_instance_of::<PyString>() {
-            object.extract().map(Self::Text)
-        } else if object.is_exact_instance_of::<PyFloat>() {
-            object.extract().map(Self::Float)
-        } else {
-            Self::of_any(object, 0)
-        }
+        Self::with(object, |value| value)
     }
 }
 
 impl<'a> Value<'a> {
+    /// Gives `take` the value of `object`. The commonest types have a copy of `take` each, in which
+    /// the value stays in registers. Returning it through memory would cost 5 ns.
+    #[inline(always)]
+    pub(crate) fn with<T>(
+        object: Borrowed<'a, '_, PyAny>,
+        take: impl FnOnce(Self) -> T,
+    ) -> PyResult<T> {
+        if object.is_exact_instance_of::<PyInt>()
+            && let Ok(number) = object.extract()
+        {
+            Ok(take(Self::Int(number)))
+        } else if object.is_exact_instance_of::<PyString>() {
+            Ok(take(Self::Text(object.extract()?)))
+        } else if object.is_exact_instance_of::<PyFloat>() {
+            Ok(take(Self::Float(object.extract()?)))
+        } else {
+            Self::of_any(object, 0).map(take)
+        }
+    }
+
     fn of_any(object: Borrowed<'a, '_, PyAny>, depth: usize) -> PyResult<Self> {
         if object.is_none() {
             Ok(Self::Null)

@@ -128,6 +128,8 @@ def test_every_number_type_in_any_layout(code):
         (["a", pd.NA], ["a", None]),
         (pl.Series(with_nulls(TEXTS), dtype=pl.Categorical), with_nulls(TEXTS)),
         (pl.Series(["b", None], dtype=pl.Enum(["a", "b"])), ["b", None]),
+        (pl.Series(["a", None], dtype=pl.Object), ["a", None]),
+        (pl.DataFrame({"x": [1, None]}, {"x": pl.Int128}), [1, None]),
         (pa.array([b"ab", None], pa.binary(2)), [b"ab", None]),
         (pa.array([{"x": 1}, None, {"x": None}, {"x": 2}]), [1, None, None, 2]),
         (array.array("h", SIGNED), SIGNED),

@@ -172,6 +172,18 @@ def test_odd_tables():
     assert dipnet.query("SELECT n, text FROM s", long).to_pylist() == long.to_pylist()
 
 
+def test_a_column_that_arrow_cannot_hold_is_read_as_text():
+    mixed, wide = ["a", 1, None], [2**100, 1, None]
+    frame = pd.DataFrame({"mixed": mixed, "wide": pd.Series(wide, dtype=object)})
+    for source in [
+        frame,
+        pl.DataFrame([pl.Series("mixed", mixed, pl.Object), pl.Series("wide", wide, pl.Int128)]),
+    ]:
+        rows = dipnet.query("SELECT mixed, wide FROM s", source).to_pydict()
+        assert rows == {"mixed": ["a", "1", None], "wide": [str(2**100), "1", None]}
+    assert frame["mixed"].tolist() == mixed
+
+
 def test_windows_and_rankings():
     sql = """SELECT System.Timestamp AS until, TopK(svc, 1) AS top FROM s TIMESTAMP BY at
         GROUP BY TumblingWindow(hour, 1)"""

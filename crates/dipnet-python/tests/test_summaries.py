@@ -198,6 +198,7 @@ def test_an_estimate():
     assert (50_000 in answer, answer.contains(answer.upper + 1)) == (True, False)
     assert (answer.confidence, answer.is_exact) == (0.99, False)
     assert str(answer) == f"{answer.value} in [{answer.lower}, {answer.upper}] (about 99% sure)"
+    assert f"{answer:,}".startswith(f"{answer.value:,} in [{answer.lower:,}, ")
     assert {pickle.loads(pickle.dumps(answer))} == {answer}
     exact = filled(EMPTY[5], ["a"]).frequency("a")
     assert (str(exact), exact.confidence, exact.is_exact) == ("1", 1.0, True)

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from datetime import timedelta
 from typing import Any, Protocol, TypeAlias, TypedDict, Unpack
 
+from dipnet._columns import prepare_table
 from dipnet._dipnet import Rows, Seed, _run
 from dipnet._types import Error, Notice
 
@@ -87,7 +88,7 @@ def _answer(sql: str | None, source: Source, options: Mapping[str, Any]) -> Rows
         name: f"{value // timedelta(microseconds=1)}us" if isinstance(value, timedelta) else value
         for name, value in options.items()
     }
-    rows = _run(sql, _paths(source) or source, keywords)
+    rows = _run(sql, _paths(source) or prepare_table(source), keywords)
     for notice in rows.notices:
         # Every description says how it read its file, which is nothing to warn of.
         if not (sql is None and ": read with " in notice):

@@ -103,12 +103,17 @@ impl<'a> Piece<'a> {
         let len = objects.len();
         let (mut values, mut nulls) = (Vec::with_capacity(len), NullBufferBuilder::new(len));
         for object in objects.iter_borrowed() {
-            let value = object.extract()?;
-            let is_present = !matches!(value, Value::Null);
-            nulls.append(is_present);
-            if is_present {
-                values.push(value);
-            }
+            Value::with(
+                object,
+                #[inline(always)]
+                |value| match value {
+                    Value::Null => nulls.append_null(),
+                    value => {
+                        nulls.append_non_null();
+                        values.push(value);
+                    }
+                },
+            )?;
         }
         Ok(Self {
             items: Items::Values(values),

@@ -2,7 +2,6 @@
 
 use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
-use pyo3::types::{PyInt, PyString};
 
 use super::shared::Shared;
 use crate::batch::{Batch, Piece, Run};
@@ -112,29 +111,20 @@ impl Weight for f64 {
 }
 
 impl<S: Feed> Shared<S> {
-    /// The commonest types have a copy of the path each, in which no `Value` is ever stored.
     #[inline(always)]
     pub(super) fn update(&self, item: &Bound<'_, PyAny>) -> PyResult<()> {
-        let py = item.py();
-        if item.is_exact_instance_of::<PyInt>()
-            && let Ok(number) = item.extract()
-        {
-            self.update_value(py, &Value::Int(number))
-        } else if let Ok(text) = item.cast_exact::<PyString>() {
-            self.update_value(py, &Value::Text(text.to_str()?))
-        } else {
-            self.update_value(py, &item.extract()?)
-        }
-    }
-
-    #[inline(always)]
-    fn update_value(&self, py: Python<'_>, item: &Value<'_>) -> PyResult<()> {
-        if !matches!(item, Value::Null) {
-            let mut summary = self.lock(py);
-            summary.admit(item)?;
-            summary.add(item);
-        }
-        Ok(())
+        Value::with(
+            item.as_borrowed(),
+            #[inline(always)]
+            |value| {
+                if !matches!(value, Value::Null) {
+                    let mut summary = self.lock(item.py());
+                    summary.admit(&value)?;
+                    summary.add(&value);
+                }
+                Ok(())
+            },
+        )?
     }
 
     /// Returns the number of nulls.
@@ -211,12 +201,18 @@ impl<S: FeedWeighted> Shared<S> {
 fn read_weights<W: Weight>(batch: &Bound<'_, PyAny>) -> PyResult<Vec<Option<W>>> {
     let mut weights = Vec::new();
     Batch::new(batch)?.for_each(|piece| {
-        let mut presence = piece.presence();
-        piece.check(|value| {
-            weights.extend(presence.by_ref().take_while(|it| !it).map(|_| None));
-            W::of(value).map(|weight| weights.push(weight))
-        })?;
-        weights.extend(presence.map(|_| None));
+        let first = weights.len();
+        piece.for_each(|value| weights.push(W::convert(value)));
+        if weights[first..].iter().any(Option::is_none) {
+            return piece.check(|value| W::of(value).map(drop));
+        } else if piece.null_count() > 0 {
+            let mut present = weights.split_off(first).into_iter().flatten();
+            weights.extend(
+                piece
+                    .presence()
+                    .map(|is_present| is_present.then(|| present.next())?),
+            );
+        }
         Ok(())
     })?;
     Ok(weights)
