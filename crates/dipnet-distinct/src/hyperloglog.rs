@@ -161,6 +161,7 @@ impl HyperLogLog {
     }
 
     /// The base-2 logarithm of the number of registers.
+    #[inline]
     pub fn precision(&self) -> u8 {
         self.precision
     }

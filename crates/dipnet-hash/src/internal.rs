@@ -16,8 +16,8 @@ pub use saved_seed::{SavedSeed, check_same_seed};
 pub use crate::{
     families::{MAX_WIDTH, RowHash},
     kernel::{
-        Backend, cube, cubes, has_chosen_bits, have_trailing_zeros, look_up_by_top_bits, prefetch,
-        set_chosen_bits,
+        Backend, cube, cubes, equal_lanes, has_chosen_bits, have_trailing_zeros,
+        look_up_by_top_bits, prefetch, set_chosen_bits,
     },
 };
 

@@ -10,12 +10,14 @@
 mod backend;
 mod carryless;
 mod huge_pages;
+mod lanes;
 mod line;
 mod sieve;
 
 pub use backend::Backend;
 pub use carryless::{cube, cubes};
 pub use huge_pages::prefer_huge_pages;
+pub use lanes::equal_lanes;
 pub use line::{has_chosen_bits, set_chosen_bits};
 pub use sieve::{have_trailing_zeros, look_up_by_top_bits};
 

@@ -7,7 +7,7 @@ use dipnet_core::{
     Error, Estimate,
     internal::{check, estimate, stats::DEFAULT_CONFIDENCE},
 };
-use dipnet_hash::internal::{Backend, prefetch, table_hasher};
+use dipnet_hash::internal::{Backend, equal_lanes, prefetch, table_hasher};
 
 use crate::interval::{self, Moments};
 
@@ -115,18 +115,16 @@ impl Tokens {
 
     #[inline(always)]
     pub(super) fn prefetch(&self, token: Token) {
+        // A group may lie in two cache lines.
         prefetch(&self.slots, self.home(token) * GROUP);
+        prefetch(&self.slots, self.home(token) * GROUP + GROUP - 1);
     }
 
     /// Whether `token` is in its home group, as most are. This has no branch to mispredict.
     #[inline(always)]
     pub(super) fn is_at_home(&self, token: Token) -> bool {
         let (groups, _) = self.slots.as_chunks::<GROUP>();
-        groups.get(self.home(token)).is_some_and(|group| {
-            group
-                .iter()
-                .fold(false, |found, &slot| found | (slot == token.0))
-        })
+        (groups.get(self.home(token))).is_some_and(|group| holding(group, token.0) != 0)
     }
 
     /// Takes the first `fingerprints` whose tokens are at home or can go there, within the limit for
@@ -174,7 +172,7 @@ impl Tokens {
         let Some(group) = self.slots.as_chunks_mut::<GROUP>().0.get_mut(home) else {
             return false;
         };
-        let empty = (0..GROUP).fold(0_u8, |empty, at| empty | u8::from(group[at] == EMPTY) << at);
+        let empty = holding(group, EMPTY);
         match group.get_mut(empty.trailing_zeros() as usize) {
             Some(slot) if has_room => {
                 (*slot, self.len) = (token.0, self.len + 1);
@@ -229,9 +227,7 @@ impl Tokens {
         let mut index = self.home(token);
         loop {
             let group = &groups[index];
-            let ends = (0..GROUP).fold(0_u8, |ends, at| {
-                ends | u8::from(ends_search(group[at])) << at
-            });
+            let ends = holding(group, token.0) | holding(group, EMPTY);
             if ends != 0 {
                 return index * GROUP + ends.trailing_zeros() as usize;
             }
@@ -263,6 +259,12 @@ impl Tokens {
         let (lower, upper) = (seen + hidden.low(), seen + hidden.high().max(1.0));
         interval::count(seen + mean, lower, upper, self.len.into())
     }
+}
+
+/// A bit for each slot of `group` that holds `value`.
+#[inline(always)]
+fn holding(group: &[u32; GROUP], value: u32) -> u8 {
+    equal_lanes(group, u32::MAX, value)
 }
 
 /// `slots` without the empty ones. It does not branch on a slot, since that could not be predicted.
