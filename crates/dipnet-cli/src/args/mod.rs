@@ -357,7 +357,7 @@ pub(crate) struct WindowArgs {
     time: Option<TimeFields>,
     /// Answer for each window of this length, such as 30s, 1h or 1d, or for each hour, day, week,
     /// month or year of the calendar
-    #[arg(long, value_name = "LENGTH", value_parser = values::window)]
+    #[arg(long, value_name = "LENGTH", value_parser = values::WINDOW)]
     window: Option<Window>,
     /// Also print the empty windows between others, so that an outage shows as 0
     #[arg(long, requires = "window")]
@@ -366,7 +366,7 @@ pub(crate) struct WindowArgs {
     #[arg(long, value_name = "N|LENGTH", value_parser = values::last)]
     last: Option<Last>,
     /// How long a window waits for late records, or `end` [default: 5s on a pipe; to the end on files]
-    #[arg(long, value_name = "LENGTH", value_parser = values::lateness, requires = "window")]
+    #[arg(long, value_name = "LENGTH", value_parser = values::LATENESS, requires = "window")]
     lateness: Option<Duration>,
 }
 

@@ -24,7 +24,10 @@ fn lines_of(argument: &Arg, path: &str, kept: &str) -> Vec<String> {
     let allowed = argument.get_possible_values();
     let values = Vec::from_iter(allowed.iter().flat_map(|it| it.get_name_and_aliases()));
     let listed_in = |kept: &str| {
-        let (listed, _) = kept.split_once("[values: ")?.1.split_once(']')?;
+        let listed = kept
+            .split_once("[values: ")
+            .and_then(|it| it.1.split_once(']'));
+        let listed = listed.map_or("", |it| it.0);
         let is_listed = |value: &&str| listed.split(", ").any(|it| it == *value);
         let (old, new): (Vec<&str>, Vec<&str>) = values.iter().copied().partition(is_listed);
         (line(&old) == kept).then_some((old, new))
