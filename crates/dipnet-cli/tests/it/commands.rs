@@ -303,7 +303,7 @@ fn flags_that_could_not_apply_are_refused() {
     folder.pipe("sample -n 1 --save sample", "a\n").exits(0);
     folder
         .run("show --json sample")
-        .fails("neither --json nor --bounds");
+        .fails("neither --json, --to nor --bounds");
 }
 
 #[test]

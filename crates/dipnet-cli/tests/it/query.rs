@@ -161,7 +161,7 @@ fn mistakes_are_refused_and_cost_no_file() {
             "no query reads FROM other",
         ),
         ("--stream readings=in.csv in.csv", "needs a stream's name"),
-        ("--stream readings:xml=in.csv", "combined or logfmt"),
+        ("--stream readings:xml=in.csv", "combined, logfmt, parquet"),
         ("--stream readings=missing.csv", "missing.csv"),
         ("--into other=x in.csv", "no query writes INTO other"),
         ("--into alerts=x in.csv", "twice"),

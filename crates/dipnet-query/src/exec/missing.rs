@@ -5,7 +5,7 @@ use crate::base::{
     DECIMAL_MARK, Decoder, Encoder, Field, Loaded, Notice, NoticeKind, Unreadable, counted,
     excerpt, intern,
 };
-use crate::plan::Steps;
+use crate::plan::{Passthrough, Steps, Work};
 
 /// How often something happened, and where it first did.
 #[derive(Clone, Debug, Default)]
@@ -139,6 +139,11 @@ impl MissingValues {
     /// One notice for each kind of gap, so that a caller who says each kind once omits no field.
     pub(crate) fn notices(&self, steps: &Steps) -> impl Iterator<Item = Notice> {
         let fields = &steps.fields;
+        // Such a query may still print the record's row.
+        let action = match steps.work {
+            Work::Pass(Passthrough::Alert(_)) => "took a null for",
+            _ => "left out",
+        };
         let mut advice = Vec::from_iter(self.time_notices.iter().map(ToString::to_string));
         advice.sort();
         let advice = (!advice.is_empty())
@@ -165,10 +170,10 @@ impl MissingValues {
                     );
                     match why {
                         Unreadable::Missing => format!(
-                            "left out {records} with no value in {name}, first on line {line}"
+                            "{action} {records} with no value in {name}, first on line {line}"
                         ),
                         _ => format!(
-                            "left out {records}, first on line {line}, where {}",
+                            "{action} {records}, first on line {line}, where {}",
                             complaint(&name, why, &seen.first_text)
                         ),
                     }
