@@ -6,7 +6,8 @@ mod glibc {
     use std::alloc::{GlobalAlloc, Layout, System};
     use std::fs::File;
     use std::io::Read;
-    use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+    use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+    use std::sync::atomic::{AtomicBool, AtomicUsize};
 
     /// A smaller allocation leaves no whole page behind when it is freed.
     const PAGE_BYTES: usize = 4096;
@@ -16,6 +17,10 @@ mod glibc {
     /// grow by between two trims.
     const ALLOWANCE_BYTES: usize = 16 << 20;
     const REGROWTH_BYTES: usize = 4 << 20;
+    /// glibc serves most requests up to this size from the thread's own cache, with no lock.
+    const CACHED_BYTES: usize = 1024;
+    /// Some tens of microseconds.
+    const MOST_SPINS: usize = 2000;
 
     /// The size past which free pages go back to the system.
     static TRIM_ABOVE: AtomicUsize =
@@ -23,6 +28,7 @@ mod glibc {
     /// The size just after the last trim.
     static TRIMMED_TO: AtomicUsize = AtomicUsize::new(0);
     static ALLOCATED: AtomicUsize = AtomicUsize::new(0);
+    static IS_BUSY: AtomicBool = AtomicBool::new(false);
 
     /// The system's allocator, which is trimmed when the process nears its limit.
     ///
@@ -38,25 +44,50 @@ mod glibc {
         unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
             note(layout.size());
             // SAFETY: the caller keeps the same contract.
-            unsafe { System.alloc(layout) }
+            in_turn(layout.size(), || unsafe { System.alloc(layout) })
         }
 
         unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
             note(layout.size());
             // SAFETY: the caller keeps the same contract.
-            unsafe { System.alloc_zeroed(layout) }
+            in_turn(layout.size(), || unsafe { System.alloc_zeroed(layout) })
         }
 
         unsafe fn realloc(&self, pointer: *mut u8, layout: Layout, new_size: usize) -> *mut u8 {
             note(new_size);
             // SAFETY: the caller keeps the same contract.
-            unsafe { System.realloc(pointer, layout, new_size) }
+            in_turn(new_size, || unsafe {
+                System.realloc(pointer, layout, new_size)
+            })
         }
 
         unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
             // SAFETY: the caller keeps the same contract.
-            unsafe { System.dealloc(pointer, layout) }
+            in_turn(layout.size(), || unsafe { System.dealloc(pointer, layout) })
         }
+    }
+
+    /// Waits briefly for another thread's `call` to end. On glibc's own lock it would sleep, and
+    /// waking takes far longer than an allocation. That lock still keeps the calls apart.
+    #[inline]
+    fn in_turn<T>(bytes: usize, call: impl FnOnce() -> T) -> T {
+        let has_turn = bytes > CACHED_BYTES && wait_for_turn();
+        let result = call();
+        if has_turn {
+            IS_BUSY.store(false, Release);
+        }
+        result
+    }
+
+    #[inline(never)]
+    fn wait_for_turn() -> bool {
+        for _ in 0..MOST_SPINS {
+            if !IS_BUSY.load(Relaxed) && !IS_BUSY.swap(true, Acquire) {
+                return true;
+            }
+            std::hint::spin_loop();
+        }
+        false
     }
 
     #[inline]
@@ -99,7 +130,7 @@ mod glibc {
     ///
     /// By default glibc has an arena for each thread, and the threads take turns at updating the
     /// summaries. Each arena then keeps what its thread once held, and the process grows with
-    /// `--threads`. One arena costs nothing here, since only the thread whose turn it is allocates much.
+    /// `--threads`.
     ///
     /// Fixing the threshold for `mmap` as well saves no memory, and nearly doubles the page faults of a
     /// `top` that evicts keys.

@@ -59,7 +59,7 @@ pub(super) struct Query {
     #[arg(long, value_name = "N|LENGTH", value_parser = values::last, help_heading = "Time")]
     last: Option<Last>,
     /// How long a window waits for late records, or `end` to take files in any order [default: 5s]
-    #[arg(long, value_name = "LENGTH", value_parser = values::lateness, help_heading = "Time")]
+    #[arg(long, value_name = "LENGTH", value_parser = values::LATENESS, help_heading = "Time")]
     lateness: Option<Duration>,
     /// Also print the empty windows between others, so that an outage shows as 0
     #[arg(long, help_heading = "Time")]

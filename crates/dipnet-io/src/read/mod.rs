@@ -6,6 +6,7 @@
 
 mod budget;
 mod counts;
+mod crew;
 pub mod exercise;
 mod follow;
 mod supply;
@@ -20,6 +21,7 @@ use dipnet_query::{Batch, Plan};
 
 use self::budget::Budget;
 pub(crate) use self::counts::{SavedCounts, StreamCounts};
+use self::crew::Queue;
 pub(crate) use self::follow::FollowMark;
 use self::supply::{Item, Opener, Supply};
 use crate::error::{Error, ErrorKind, Result};
@@ -160,22 +162,14 @@ impl<'a> Reading<'a> {
             bytes_in_flight: AtomicUsize::new(0),
             supply: Mutex::new(Supply::new(self, sizes)),
             turn: Mutex::new(Turn {
-                ticket: 0,
                 outcome: None,
                 counts,
                 consumer,
             }),
             turn_passed: Condvar::new(),
+            queue: Queue::default(),
         };
-        thread::scope(|scope| {
-            let pipeline = &pipeline;
-            for thread in 1..pipeline.budget.threads {
-                // If the system has no thread to spare, the others do the work.
-                let work = move || pipeline.work(thread);
-                _ = thread::Builder::new().spawn_scoped(scope, work);
-            }
-            pipeline.work(0);
-        });
+        crew::run(budget.threads, |thread| pipeline.work(thread));
         pipeline.report_progress(true);
         let turn = (pipeline.turn.into_inner()).unwrap_or_else(PoisonError::into_inner);
         turn.outcome.unwrap_or(Ok(())).map(|()| turn.counts)
@@ -195,11 +189,11 @@ struct Pipeline<'r, 'a> {
     supply: Mutex<Supply>,
     turn: Mutex<Turn<'r, 'a>>,
     turn_passed: Condvar,
+    queue: Queue,
 }
 
 /// Where the blocks go.
 struct Turn<'r, 'a> {
-    ticket: u64,
     /// Set when reading is over.
     outcome: Option<Result<()>>,
     counts: StreamCounts<'a>,
@@ -248,7 +242,8 @@ impl<'r, 'a> Pipeline<'r, 'a> {
                 decoder.start(&worker.block);
                 worker.fill();
             }
-            let mut turn = self.wait_while(|turn| turn.ticket != ticket);
+            self.queue.help_until(ticket);
+            let mut turn = lock(&self.turn);
             if turn.outcome.is_none() {
                 self.report_progress(false);
                 turn.outcome = match next {
@@ -261,7 +256,6 @@ impl<'r, 'a> Pipeline<'r, 'a> {
                 if turn.consumer.is_done() {
                     turn.outcome.get_or_insert(Ok(()));
                 }
-                turn.ticket += 1;
             }
             if self.budget.must_free(thread, bytes) {
                 worker = Worker::new(self.reading.plans);
@@ -269,6 +263,8 @@ impl<'r, 'a> Pipeline<'r, 'a> {
             self.bytes_in_flight.fetch_sub(bytes, Relaxed);
             let is_over = turn.outcome.is_some();
             drop(turn);
+            self.queue
+                .serve(if is_over { u64::MAX } else { ticket + 1 });
             self.turn_passed.notify_all();
             match &mut worker.decoder {
                 _ if is_over => return,
@@ -283,7 +279,8 @@ impl<'r, 'a> Pipeline<'r, 'a> {
         let mut supply = lock(&self.supply);
         let is_full = || self.bytes_in_flight.load(Relaxed) > self.budget.bytes_in_flight;
         if is_full() {
-            drop(self.wait_while(|_| is_full()));
+            let must_wait = |turn: &mut Turn<'_, '_>| turn.outcome.is_none() && is_full();
+            drop(self.turn_passed.wait_while(lock(&self.turn), must_wait));
         }
         let item = supply.next(&mut worker.block, &self.opener);
         let mut bytes = 0;
@@ -333,16 +330,6 @@ impl<'r, 'a> Pipeline<'r, 'a> {
             is_over,
         });
     }
-
-    /// Waits for turns to pass while `must_wait`, or until reading is over.
-    fn wait_while(
-        &self,
-        must_wait: impl Fn(&Turn<'_, '_>) -> bool,
-    ) -> MutexGuard<'_, Turn<'r, 'a>> {
-        let goes_on = |turn: &mut Turn<'_, '_>| turn.outcome.is_none() && must_wait(turn);
-        let turn = self.turn_passed.wait_while(lock(&self.turn), goes_on);
-        turn.unwrap_or_else(PoisonError::into_inner)
-    }
 }
 
 /// A lock that another thread's panic does not spoil: the panic itself ends the run.
@@ -358,6 +345,7 @@ impl Drop for StopOnPanic<'_, '_, '_> {
         if thread::panicking() {
             let error = Error::new(ErrorKind::Input, "a reading thread failed");
             lock(&self.0.turn).outcome = Some(Err(error));
+            self.0.queue.serve(u64::MAX);
             self.0.turn_passed.notify_all();
         }
     }

@@ -1,6 +1,7 @@
 //! The whole contract of an aggregate's state.
 
 use std::fmt::Debug;
+use std::mem::needs_drop;
 use std::ops::Range;
 
 use dipnet::Seed;
@@ -38,15 +39,19 @@ pub(crate) enum Prefetch {
 ///
 /// The methods that have a default only make it faster or leaner. All that an answer depends on
 /// has none, so an accumulator that omits some of it does not compile.
-pub(crate) trait Accumulator: Clone + Debug {
+pub(crate) trait Accumulator: Clone + Debug + Send {
     /// What the plan fixes for every group, such as a sample's size.
-    type Parameters: Clone + Debug + Default + PartialEq;
+    type Parameters: Clone + Debug + Default + PartialEq + Sync;
 
     /// Whether the answers have bounds that are worth a column of their own.
     const MAY_BE_APPROXIMATE: bool;
 
     /// How to give up exactness so as to own at most so many bytes, if that can be done.
     const SHRINK: Option<fn(&mut Self, usize, Context)>;
+
+    /// The most that one record can add to what it owns, besides twice the length of its key. Where
+    /// that shows that some records cannot fill the budget, several threads may add them.
+    const MOST_GROWTH: Option<usize> = if needs_drop::<Self>() { None } else { Some(0) };
 
     /// The state of a group that has no records.
     fn new(parameters: &Self::Parameters, context: Context) -> Result<Self>;
@@ -76,9 +81,9 @@ pub(crate) trait Accumulator: Clone + Debug {
         context: Context,
     ) -> Loaded<Self>;
 
-    /// Starts to load the memory that adding `input` will touch.
+    /// Starts to load the memory that adding a row will touch.
     #[inline]
-    fn prefetch(&self, _input: Input<'_>, _step: Prefetch) {}
+    fn prefetch(&self, _inputs: Inputs<'_>, _row: usize, _step: Prefetch) {}
 
     /// Adds `rows` until they run out or one takes it past `room`, and returns the next row. It
     /// serves a plan without groups, whose rows all go to one accumulator.
@@ -117,37 +122,11 @@ pub(super) fn add_each<A: Accumulator>(
     room: usize,
     parameters: &A::Parameters,
 ) -> usize {
-    add_prefetching(
-        state,
-        inputs,
-        rows,
-        room,
-        parameters,
-        |state, soon, later| {
-            if state.heap_bytes() > CACHED_BYTES {
-                inputs
-                    .each(later)
-                    .for_each(|input| state.prefetch(input, Prefetch::First));
-                inputs
-                    .each(soon)
-                    .for_each(|input| state.prefetch(input, Prefetch::Second));
-            }
-        },
-    )
-}
-
-/// The same, where `prefetch` is given the two blocks of rows after the one that is added next.
-#[inline]
-pub(super) fn add_prefetching<A: Accumulator>(
-    state: &mut A,
-    inputs: Inputs<'_>,
-    rows: Range<usize>,
-    room: usize,
-    parameters: &A::Parameters,
-    prefetch: impl Fn(&A, Range<usize>, Range<usize>),
-) -> usize {
     for [now, soon, later] in blocks(rows.clone()) {
-        prefetch(state, soon, later);
+        if state.heap_bytes() > CACHED_BYTES {
+            later.for_each(|row| state.prefetch(inputs, row, Prefetch::First));
+            soon.for_each(|row| state.prefetch(inputs, row, Prefetch::Second));
+        }
         for row in now {
             if let Some(input) = inputs.get(row) {
                 state.add(input, parameters);

@@ -1,6 +1,7 @@
 //! A distinct count: the keys themselves while they fit, and then a HyperLogLog.
 
 use std::ops::{Range, RangeInclusive};
+use std::slice;
 
 use dipnet::distinct::HyperLogLog;
 use dipnet::internal::{check, prefetch};
@@ -256,6 +257,8 @@ impl Accumulator for Distinct {
     type Parameters = ();
     const MAY_BE_APPROXIMATE: bool = true;
     const SHRINK: Option<fn(&mut Self, usize, Context)> = Some(Self::shrink);
+    /// That of a list that becomes a table.
+    const MOST_GROWTH: Option<usize> = Some(640);
 
     fn new(_: &(), _: Context) -> Result<Self> {
         Ok(Self::default())
@@ -328,16 +331,17 @@ impl Accumulator for Distinct {
     }
 
     #[inline(always)]
-    fn prefetch(&self, input: Input<'_>, step: Prefetch) {
+    fn prefetch(&self, inputs: Inputs<'_>, row: usize, step: Prefetch) {
         match (&self.keys, step) {
             (Keys::List(list), Prefetch::First) if list.bytes.spilled() => {
                 for at in [0, 64, list.bytes.len()] {
                     prefetch(&list.bytes, at);
                 }
             }
-            (Keys::Table(table), Prefetch::First) => table.prefetch_slot(input.key.hash),
-            (Keys::Table(table), Prefetch::Second) => table.prefetch_entry(input.key.hash),
-            (Keys::Sketch(sketch), Prefetch::Second) => sketch.registers.prefetch(input.key.bytes),
+            (Keys::Table(table), Prefetch::First) => table.prefetch_slot(inputs.hash(row)),
+            (Keys::Table(table), Prefetch::Second) => table.prefetch_entry(inputs.hash(row)),
+            (Keys::Sketch(sketch), Prefetch::First) => prefetch(slice::from_ref(&**sketch), 0),
+            (Keys::Sketch(sketch), Prefetch::Second) => sketch.registers.prefetch(inputs.key(row)),
             _ => {}
         }
     }

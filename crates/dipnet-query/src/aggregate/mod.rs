@@ -17,6 +17,7 @@ mod hashes;
 mod membership;
 mod moment;
 mod net_weight;
+mod placed;
 mod profile;
 mod quantiles;
 mod rows;
@@ -39,13 +40,14 @@ pub(crate) use function::{AggregateFunction, Operand};
 pub(crate) use hashes::{Hashes, unbounded_sketch, widened};
 pub(crate) use membership::{FilterSize, Membership, percent};
 pub(crate) use net_weight::NetWeight;
+pub(crate) use placed::{Parts, Placed};
 pub(crate) use profile::{
     Cell, Cells, LEAST_FIELD_BYTES, MOST_DESCRIBED, Profiles, Profiling, description_columns,
 };
 pub(crate) use quantiles::Quantiles;
 pub(crate) use rows::{Columns, Input, Inputs, OperandColumns, Rows, blocks};
 pub(crate) use sample::{Sample, SampleSize};
-pub(crate) use states::{AnyStates, Listed, NO_GROUP};
+pub(crate) use states::{AnyStates, Listed, OVERLAPPED, SHARED_BYTES};
 pub(crate) use sum::Sum;
 pub(crate) use top::Top;
 pub(crate) use variance::Variance;

@@ -90,7 +90,7 @@ impl<'a> Rows<'a> {
             .wrapping_add(self.index(row).unwrap_or(0) as u64)
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn key(self, key: HashedSpan) -> Option<Key<'a>> {
         let bytes = key.span.get(self.buffer, &self.columns.copies)?;
         Some(Key {
@@ -100,7 +100,7 @@ impl<'a> Rows<'a> {
     }
 
     /// The row's group, which is the empty key if the plan has no groups.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn group(self, row: usize) -> Key<'a> {
         let group = self
             .columns
@@ -159,11 +159,42 @@ impl<'a> Inputs<'a> {
         )
     }
 
+    /// The hash of the row's key. Here and in the next two, a null gives some other value, since
+    /// they serve only to prefetch.
+    #[inline(always)]
+    pub(super) fn hash(self, row: usize) -> u64 {
+        self.operands.keys.get(row).map_or(0, |key| key.hash)
+    }
+
+    #[inline(always)]
+    pub(super) fn key(self, row: usize) -> &'a [u8] {
+        let key = self
+            .operands
+            .keys
+            .get(row)
+            .and_then(|key| self.rows.key(*key));
+        key.map_or(&[], |key| key.bytes)
+    }
+
+    #[inline(always)]
+    pub(super) fn float(self, row: usize) -> f64 {
+        match self.operands.numbers.get(row) {
+            Some(Some(number)) => number.to_f64(),
+            _ => 0.0,
+        }
+    }
+
     /// The hashes of the rows' keys.
     #[inline(always)]
     pub(crate) fn hashes(self, rows: Range<usize>) -> impl Iterator<Item = u64> {
         let keys = self.operands.keys.get(rows).unwrap_or_default();
         keys.iter().map(|key| key.hash)
+    }
+
+    /// The length of all the rows' keys.
+    pub(crate) fn key_bytes(self, rows: Range<usize>) -> usize {
+        let keys = self.operands.keys.get(rows).unwrap_or_default();
+        keys.iter().map(|key| key.span.len()).sum()
     }
 
     pub(super) fn rows(self) -> Rows<'a> {

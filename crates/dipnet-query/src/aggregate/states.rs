@@ -4,15 +4,18 @@
 //! methods that change them keep `heap`, the caller's sum of what they own.
 
 use std::ops::Range;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use dipnet::internal::prefetch;
 
 use super::Accumulators;
-use crate::aggregate::{Accumulator, Context, Dropped, Inputs, Prefetch};
-use crate::base::{Decoder, Encoder, Loaded, Result, add_up, grow, with_slack};
+use crate::aggregate::{Accumulator, Context, Dropped, Inputs, Parts, Placed, Prefetch};
+use crate::base::{Decoder, Encoder, Loaded, Result, add_up, grow, share_out, with_slack};
 
-/// Stands for the group of a row whose group is new.
-pub(crate) const NO_GROUP: u32 = u32::MAX;
+/// Accumulators that own less than this together are not worth sharing among threads.
+pub(crate) const SHARED_BYTES: usize = 512 << 10;
+/// How many rows have their cache misses overlapped.
+pub(crate) const OVERLAPPED: usize = 64;
 
 #[derive(Clone, Debug)]
 pub(crate) struct States<A: Accumulator> {
@@ -53,6 +56,13 @@ macro_rules! accumulators {
             pub(crate) fn may_be_approximate(&self) -> bool {
                 match self {
                     $(Self::$name(_) => $name::MAY_BE_APPROXIMATE,)*
+                }
+            }
+
+            /// [`Accumulator::MOST_GROWTH`].
+            pub(crate) fn most_growth(&self) -> Option<usize> {
+                match self {
+                    $(Self::$name(_) => $name::MOST_GROWTH,)*
                 }
             }
 
@@ -149,19 +159,23 @@ pub(crate) trait AnyStates {
         heap: &mut usize,
     ) -> Loaded<()>;
 
-    /// Starts to load what the rows from `first` on will touch, given their `groups`.
-    fn prefetch(&self, groups: &[u32], inputs: Inputs<'_>, first: usize);
+    /// Takes back the accumulators from the group `first` on.
+    fn truncate(&mut self, first: usize, heap: &mut usize);
 
-    /// Adds the rows from `first` on to `groups`, until one takes `heap` past `room`. Returns how
-    /// many it added.
-    fn add_to_groups(
+    /// Starts to load what adding these rows will touch.
+    fn prefetch(&self, placed: &[Placed], inputs: Inputs<'_>);
+
+    /// Adds rows until one takes `heap` past `room`. Returns how many it added.
+    fn add_placed(
         &mut self,
+        placed: &[Placed],
         inputs: Inputs<'_>,
-        first: usize,
-        groups: &[u32],
         room: usize,
         heap: &mut usize,
     ) -> usize;
+
+    /// Adds all the rows, with the help of other threads.
+    fn add_parts(&mut self, parts: &Parts, inputs: Inputs<'_>, heap: &mut usize);
 
     /// [`Accumulator::add_rows`], for the only group.
     fn add_rows(
@@ -234,6 +248,96 @@ fn resizing<A: Accumulator, T>(
     result
 }
 
+#[inline(always)]
+fn add_row<A: Accumulator>(
+    state: &mut A,
+    inputs: Inputs<'_>,
+    row: usize,
+    parameters: &A::Parameters,
+    heap: &mut usize,
+) {
+    if let Some(input) = inputs.get(row) {
+        let before = state.heap_bytes();
+        state.add(input, parameters);
+        let key_bytes = input.key.bytes.len();
+        debug_assert!(
+            A::MOST_GROWTH.is_none_or(|most| state.heap_bytes() <= before + most + 2 * key_bytes)
+        );
+        *heap = *heap - before + state.heap_bytes();
+    }
+}
+
+/// Shares out `parts` among threads. The `work` on each keeps its own copy of `heap` right.
+fn share_resizing<T: Send>(
+    parts: impl Iterator<Item = T>,
+    heap: &mut usize,
+    work: impl Fn(T, &mut usize) + Sync,
+) {
+    let (before, after) = (*heap, AtomicUsize::new(*heap));
+    share_out(parts, |part| {
+        let mut own = before;
+        work(part, &mut own);
+        after.fetch_add(own.wrapping_sub(before), Relaxed);
+    });
+    *heap = after.into_inner();
+}
+
+/// Starts to load what adding rows will touch. The `states` are those of the groups from `first` on.
+/// Each step is taken for all the rows, so that its cache misses overlap.
+#[inline(never)]
+fn prefetch_rows<A: Accumulator>(
+    states: &[A],
+    first: usize,
+    placed: &[Placed],
+    inputs: Inputs<'_>,
+) {
+    for placed in placed {
+        prefetch(states, placed.group as usize - first);
+        if size_of::<A>() > 16 {
+            // It may lie across two cache lines, and then ends in that of the next one's start.
+            prefetch(states, placed.group as usize - first + 1);
+        }
+    }
+    prefetch_step(states, first, placed, inputs, Prefetch::First);
+    prefetch_step(states, first, placed, inputs, Prefetch::Second);
+}
+
+#[inline(always)]
+fn prefetch_step<A: Accumulator>(
+    states: &[A],
+    first: usize,
+    placed: &[Placed],
+    inputs: Inputs<'_>,
+    step: Prefetch,
+) {
+    for placed in placed {
+        if let Some(state) = states.get(placed.group as usize - first) {
+            state.prefetch(inputs, placed.row as usize, step);
+        }
+    }
+}
+
+/// [`AnyStates::add_placed`], for the `states` of the groups from `first` on.
+#[inline(never)]
+fn add_rows<A: Accumulator>(
+    states: &mut [A],
+    first: usize,
+    placed: &[Placed],
+    inputs: Inputs<'_>,
+    parameters: &A::Parameters,
+    room: usize,
+    heap: &mut usize,
+) -> usize {
+    for (done, placed) in placed.iter().enumerate() {
+        let state = &mut states[placed.group as usize - first];
+        add_row(state, inputs, placed.row as usize, parameters, heap);
+        if *heap > room {
+            return done + 1;
+        }
+    }
+    placed.len()
+}
+
 /// A bound on all of a group's records: those that it holds, and those that it may have `lost`.
 #[inline]
 fn all_records(state: &impl Accumulator, lost: Option<&f64>) -> Dropped {
@@ -247,14 +351,7 @@ fn all_records(state: &impl Accumulator, lost: Option<&f64>) -> Dropped {
 impl<A: Accumulator> States<A> {
     #[inline(always)]
     pub(super) fn add(&mut self, group: usize, inputs: Inputs<'_>, row: usize, heap: &mut usize) {
-        if let Some(input) = inputs.get(row) {
-            resizing(
-                &mut self.groups[group],
-                heap,
-                #[inline(always)]
-                |state| state.add(input, &self.parameters),
-            );
-        }
+        add_row(&mut self.groups[group], inputs, row, &self.parameters, heap);
     }
 
     #[inline(always)]
@@ -279,40 +376,42 @@ impl<A: Listed> AnyStates for States<A> {
         A::read(input, &self.parameters, context).map(|state| self.append(state, heap))
     }
 
-    fn prefetch(&self, groups: &[u32], inputs: Inputs<'_>, first: usize) {
-        for &group in groups.iter().filter(|group| **group != NO_GROUP) {
-            prefetch(&self.groups, group as usize);
-            if size_of::<A>() > 16 {
-                // It may lie across two cache lines, and then ends in that of the next one's start.
-                prefetch(&self.groups, group as usize + 1);
-            }
-        }
-        for step in [Prefetch::First, Prefetch::Second] {
-            for (&group, row) in groups.iter().zip(first..) {
-                if let Some(state) = self.groups.get(group as usize)
-                    && let Some(input) = inputs.get(row)
-                {
-                    state.prefetch(input, step);
-                }
-            }
-        }
+    fn truncate(&mut self, first: usize, heap: &mut usize) {
+        (self.groups.drain(first..)).for_each(|state| *heap -= state.heap_bytes());
     }
 
-    fn add_to_groups(
+    fn prefetch(&self, placed: &[Placed], inputs: Inputs<'_>) {
+        prefetch_rows(&self.groups, 0, placed, inputs);
+    }
+
+    fn add_placed(
         &mut self,
+        placed: &[Placed],
         inputs: Inputs<'_>,
-        first: usize,
-        groups: &[u32],
         room: usize,
         heap: &mut usize,
     ) -> usize {
-        for (done, &group) in groups.iter().enumerate() {
-            self.add(group as usize, inputs, first + done, heap);
-            if *heap > room {
-                return done + 1;
+        add_rows(
+            &mut self.groups,
+            0,
+            placed,
+            inputs,
+            &self.parameters,
+            room,
+            heap,
+        )
+    }
+
+    fn add_parts(&mut self, parts: &Parts, inputs: Inputs<'_>, heap: &mut usize) {
+        let firsts = (0..).step_by(parts.groups);
+        let parts = (self.groups.chunks_mut(parts.groups).zip(firsts)).zip(parts.iter());
+        let parameters = &self.parameters;
+        share_resizing(parts, heap, |((states, first), placed), heap| {
+            for block in placed.chunks(OVERLAPPED) {
+                prefetch_rows(states, first, block, inputs);
+                add_rows(states, first, block, inputs, parameters, usize::MAX, heap);
             }
-        }
-        groups.len()
+        });
     }
 
     fn add_rows(
@@ -387,14 +486,23 @@ impl<A: Listed> AnyStates for States<A> {
         let Some(shrink) = A::SHRINK else {
             return false;
         };
-        let large = self
-            .groups
-            .iter_mut()
-            .filter(|state| state.heap_bytes() > bytes);
-        large
-            .map(|state| resizing(state, heap, |state| shrink(state, bytes, context)))
-            .count()
-            > 0
+        let is_large = |state: &A| state.heap_bytes() > bytes;
+        let (any, each) = (
+            self.groups.iter().any(is_large),
+            Parts::groups_in_each(self.groups.len()),
+        );
+        let shrink_all = |states: &mut [A], heap: &mut usize| {
+            for state in states.iter_mut().filter(|state| is_large(state)) {
+                resizing(state, heap, |state| shrink(state, bytes, context));
+            }
+        };
+        // An accumulator may take an eighth of the budget more while it shrinks.
+        if each > 1 && bytes < context.memory / 256 && *heap > SHARED_BYTES {
+            share_resizing(self.groups.chunks_mut(each), heap, shrink_all);
+        } else {
+            shrink_all(&mut self.groups, heap);
+        }
+        any
     }
 
     fn weigh(&self, lost: &[f64], take: &mut dyn FnMut(f64, usize)) {

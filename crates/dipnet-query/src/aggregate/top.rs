@@ -9,12 +9,9 @@
 //! unit that it rises is taken from the excess of all the k keys that stay, and an update adds
 //! only its weight to that excess, so `floor` is at most the total weight over the least such k.
 
-use std::ops::Range;
-
 use dipnet::internal::check;
 
 use super::Answer;
-use super::accumulator::add_prefetching;
 use crate::aggregate::{
     Accumulator, AggregateFunction, Context, Dropped, Evidence, Input, Inputs, Operand, Prefetch,
     count_measure,
@@ -79,6 +76,14 @@ impl Top {
             .set_words(entry, [seen.saturating_add(1), slack]);
         self.total = self.total.saturating_add(1);
         true
+    }
+
+    #[inline(always)]
+    pub(super) fn prefetch_hash(&self, hash: u64, step: Prefetch) {
+        match step {
+            Prefetch::First => self.counts.prefetch_slot(hash),
+            Prefetch::Second => self.counts.prefetch_entry(hash),
+        }
     }
 
     /// Allows for one more of each key that is not held, which the caller may then leave out.
@@ -177,6 +182,7 @@ impl Accumulator for Top {
     type Parameters = ();
     const MAY_BE_APPROXIMATE: bool = true;
     const SHRINK: Option<fn(&mut Self, usize, Context)> = Some(|top, bytes, _| top.shrink(bytes));
+    const MOST_GROWTH: Option<usize> = Some(48);
 
     fn new(_: &(), _: Context) -> Result<Self> {
         Ok(Self::default())
@@ -234,19 +240,8 @@ impl Accumulator for Top {
     }
 
     #[inline(always)]
-    fn prefetch(&self, input: Input<'_>, step: Prefetch) {
-        match step {
-            Prefetch::First => self.counts.prefetch_slot(input.key.hash),
-            Prefetch::Second => self.counts.prefetch_entry(input.key.hash),
-        }
-    }
-
-    /// The hashes are all that a prefetch needs, and reading them alone is faster.
-    fn add_rows(&mut self, inputs: Inputs<'_>, rows: Range<usize>, room: usize, _: &()) -> usize {
-        add_prefetching(self, inputs, rows, room, &(), |top, soon, later| {
-            top.counts
-                .prefetch(inputs.hashes(soon), inputs.hashes(later))
-        })
+    fn prefetch(&self, inputs: Inputs<'_>, row: usize, step: Prefetch) {
+        self.prefetch_hash(inputs.hash(row), step);
     }
 
     fn merge_saved(

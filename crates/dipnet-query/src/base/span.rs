@@ -79,6 +79,11 @@ impl Span {
     }
 
     #[inline]
+    pub(crate) fn len(self) -> usize {
+        self.length as usize
+    }
+
+    #[inline]
     pub(crate) fn is_in_buffer(self) -> bool {
         self.start < Self::COPIED
     }

@@ -9,16 +9,13 @@
 //! on the entries. So a table that was saved and loaded runs short at the same record as one that
 //! never was.
 
-use std::hint::select_unpredictable;
-
 use dipnet::internal::prefetch;
 
+use super::slots::{Glance, Slots};
 use crate::base::Key;
 
 /// Up to this many entries are searched in order, with no slots and no use of the hash.
 const FEW: usize = 4;
-/// Slots are between a third and two thirds full.
-const SLOT_BYTES_PER_ENTRY: usize = 12;
 /// Two allocations' overhead, and the arena's least step.
 const FIXED_BYTES: usize = 64;
 /// How many keys have their cache misses overlapped.
@@ -30,9 +27,7 @@ pub(crate) struct Entry(u32);
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct KeyTable<const WORDS: usize> {
-    /// Zero, or an entry plus one in the bits of `place_mask` and some of its hash in the rest.
-    slots: Vec<u32>,
-    place_mask: u32,
+    slots: Slots,
     arena: Vec<u8>,
     len: usize,
 }
@@ -61,12 +56,12 @@ impl<const WORDS: usize> KeyTable<WORDS> {
 
     #[inline]
     pub(crate) fn bytes(&self) -> usize {
-        FIXED_BYTES + self.len * SLOT_BYTES_PER_ENTRY + with_slack(self.arena.len())
+        FIXED_BYTES + self.len * Slots::BYTES_PER_KEY + with_slack(self.arena.len())
     }
 
     /// What an entry with this key adds to `bytes`.
     pub(crate) fn entry_bytes(key: &[u8]) -> usize {
-        SLOT_BYTES_PER_ENTRY + with_slack(Self::span(key.len()))
+        Slots::BYTES_PER_KEY + with_slack(Self::span(key.len()))
     }
 
     #[inline]
@@ -106,78 +101,30 @@ impl<const WORDS: usize> KeyTable<WORDS> {
         })
     }
 
-    #[inline]
-    fn home(&self, hash: u64) -> usize {
-        (hash >> 32) as usize & self.slots.len().wrapping_sub(1)
-    }
-
-    /// The first slot from `index` on that is empty or might hold `hash`, and its entry.
-    #[inline]
-    fn probe(&self, hash: u64, mut index: usize) -> (usize, Option<Entry>) {
-        loop {
-            index &= self.slots.len() - 1;
-            match self.slots[index] {
-                0 => return (index, None),
-                slot if (slot ^ hash as u32) & !self.place_mask == 0 => {
-                    return (index, Some(Entry((slot & self.place_mask) - 1)));
-                }
-                _ => index += 1,
-            }
-        }
-    }
-
     #[inline(always)]
     pub(crate) fn find(&self, key: Key<'_>) -> Option<Entry> {
-        if self.slots.is_empty() {
-            return self.find_among_few(key.bytes);
-        }
-        let mut index = self.home(key.hash);
-        loop {
-            let (found_at, entry) = self.probe(key.hash, index);
-            if same(self.key(entry?), key.bytes) {
-                return entry;
-            }
-            index = found_at + 1;
-        }
-    }
-
-    /// The first half of [`find`](Self::find): the entry that very likely has this hash, which it
-    /// starts to load. `None` means that no entry has it.
-    #[inline(always)]
-    pub(crate) fn candidate(&self, hash: u64) -> Option<Entry> {
-        if self.slots.is_empty() {
-            return (self.len > 0).then_some(Entry(0));
-        }
-        let entry = self.probe(hash, self.home(hash)).1?;
-        prefetch(&self.arena, entry.0 as usize * 4);
-        prefetch(&self.arena, entry.0 as usize * 4 + Self::HEADER + 12);
-        Some(entry)
-    }
-
-    /// The second half.
-    #[inline(always)]
-    pub(crate) fn confirm(&self, candidate: Entry, key: Key<'_>) -> Option<Entry> {
-        match same(self.key(candidate), key.bytes) {
-            true => Some(candidate),
-            false => self.find_again(key),
+        match self.slots.glance(key.hash) {
+            Glance::Absent => None,
+            Glance::Likely(place) if same(self.key(Entry(place)), key.bytes) => Some(Entry(place)),
+            _ => self.search(key.bytes, key.hash),
         }
     }
 
     #[inline(never)]
-    fn find_again(&self, key: Key<'_>) -> Option<Entry> {
-        self.find(key)
-    }
-
-    fn find_among_few(&self, key: &[u8]) -> Option<Entry> {
-        self.entries().find(|&entry| same(self.key(entry), key))
+    fn search(&self, key: &[u8], hash: u64) -> Option<Entry> {
+        let holds_key = |entry| same(self.key(entry), key);
+        if self.slots.is_empty() {
+            return self.entries().find(|&entry| holds_key(entry));
+        }
+        (self.slots.find(hash, |place| holds_key(Entry(place)))).map(Entry)
     }
 
     /// Adds a key that is not in the table.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn insert(&mut self, key: Key<'_>, words: [u64; WORDS]) -> Entry {
         let entry = self.append(key.bytes, words);
-        if self.len * 3 <= self.slots.len() * 2 && entry.0 < self.place_mask {
-            self.place(key.hash, entry);
+        if self.slots.can_hold(self.len, entry.0) {
+            self.slots.insert(key.hash, entry.0);
         } else if self.len > FEW {
             self.reindex();
         }
@@ -185,20 +132,36 @@ impl<const WORDS: usize> KeyTable<WORDS> {
     }
 
     /// Adds an entry to the arena alone.
-    #[inline]
+    #[inline(always)]
     fn append(&mut self, key: &[u8], words: [u64; WORDS]) -> Entry {
         let start = self.arena.len();
         let entry = Entry(u32::try_from(start / 4).expect("the budget keeps a table under 16 GiB"));
-        grow(&mut self.arena, Self::span(key.len()));
+        grow(&mut self.arena, Self::HEADER + key.len() + 3);
         self.arena
             .extend_from_slice(words.map(u64::to_ne_bytes).as_flattened());
         self.arena
             .extend_from_slice(&(key.len() as u32).to_ne_bytes());
         self.arena.extend_from_slice(key);
-        self.arena
-            .extend_from_slice(&[0; 3][..key.len().wrapping_neg() % 4]);
+        // Padding of a fixed length needs no call to `memcpy`.
+        self.arena.extend_from_slice(&[0; 3]);
+        self.arena.truncate(start + Self::span(key.len()));
         self.len += 1;
         entry
+    }
+
+    /// Takes back the entry `first` and all that came after it.
+    pub(crate) fn truncate(&mut self, first: Entry) {
+        let mut next = first.0 as usize * 4;
+        while next < self.arena.len() {
+            let entry = Entry((next / 4) as u32);
+            let key = Key::new(self.key(entry));
+            next += Self::span(key.bytes.len());
+            if !self.slots.is_empty() {
+                self.slots.remove(key.hash, entry.0);
+            }
+            self.len -= 1;
+        }
+        self.arena.truncate(first.0 as usize * 4);
     }
 
     /// Gives `take` each key of `other` in turn, with its words, and this table to put it in.
@@ -228,15 +191,6 @@ impl<const WORDS: usize> KeyTable<WORDS> {
         }
     }
 
-    #[inline]
-    fn place(&mut self, hash: u64, entry: Entry) {
-        let mut index = self.home(hash);
-        while self.slots[index] != 0 {
-            index = (index + 1) & (self.slots.len() - 1);
-        }
-        self.slots[index] = (hash as u32 & !self.place_mask) | (entry.0 + 1);
-    }
-
     /// Rebuilds the slots from the arena, which lets the old ones be freed first.
     #[cold]
     fn reindex(&mut self) {
@@ -246,14 +200,12 @@ impl<const WORDS: usize> KeyTable<WORDS> {
     /// The same, but gives up and returns false at the first entry and hash that it is not told
     /// to accept.
     fn reindex_while(&mut self, accepts: impl Fn(&Self, Entry, u64) -> bool) -> bool {
-        self.slots = Vec::new();
+        self.slots = Slots::default();
         if self.len <= FEW {
             return self.entries().all(|entry| accepts(self, entry, 0));
         }
-        self.slots = vec![0; (self.len * 3).div_ceil(2).next_power_of_two()];
-        // Room for the arena to grow fourfold.
-        self.place_mask =
-            u32::try_from(self.arena.len().next_power_of_two() - 1).unwrap_or(u32::MAX);
+        // Places count four bytes each, so this leaves room for the arena to grow fourfold.
+        self.slots = Slots::new(self.len, self.arena.len());
         let mut block = [(0, Entry(0)); BLOCK];
         let mut next = 0;
         for done in (0..self.len).step_by(BLOCK) {
@@ -263,13 +215,13 @@ impl<const WORDS: usize> KeyTable<WORDS> {
                 let key = self.key(*entry);
                 next += Self::span(key.len());
                 *hash = Key::new(key).hash;
-                prefetch(&self.slots, self.home(*hash));
+                self.slots.prefetch(*hash);
             }
             for &(hash, entry) in &*block {
                 if !accepts(self, entry, hash) {
                     return false;
                 }
-                self.place(hash, entry);
+                self.slots.insert(hash, entry.0);
             }
         }
         true
@@ -356,22 +308,16 @@ impl<const WORDS: usize> KeyTable<WORDS> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn prefetch_slot(&self, hash: u64) {
-        prefetch(&self.slots, self.home(hash));
+        self.slots.prefetch(hash);
     }
 
     /// Starts to load the entry that may have `hash`, or else the place where it would be added.
     /// It reads the slot, which should have been prefetched.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn prefetch_entry(&self, hash: u64) {
-        // Only two slots are tried, and with no branch. The look-up will mispredict enough.
-        let (home, mut start) = (self.home(hash), self.arena.len());
-        for slot in [home + 1, home].map(|index| self.slots.get(index).map_or(0, |slot| *slot)) {
-            let is_match = (slot != 0) & ((slot ^ hash as u32) & !self.place_mask == 0);
-            let place = ((slot & self.place_mask) as usize * 4).wrapping_sub(4);
-            start = select_unpredictable(is_match, place, start);
-        }
+        let start = self.slots.guess(hash, (self.arena.len() / 4) as u32) as usize * 4;
         prefetch(&self.arena, start);
         prefetch(&self.arena, start + Self::HEADER + 12);
     }
@@ -404,23 +350,26 @@ impl<const WORDS: usize> Unindexed<WORDS> {
 
 /// `a == b`, without a call to `memcmp` for the short keys that most are.
 #[inline(always)]
-pub(crate) fn same(a: &[u8], b: &[u8]) -> bool {
-    fn ends<const N: usize>(a: &[u8], b: &[u8]) -> bool {
-        (a.first_chunk::<N>() == b.first_chunk()) & (a.last_chunk::<N>() == b.last_chunk())
+pub fn same(a: &[u8], b: &[u8]) -> bool {
+    let length = a.len();
+    if length != b.len() {
+        return false;
     }
-    a.len() == b.len()
-        && match a.len() {
-            0 => true,
-            // One branch for all of these lengths, since those of a field's values vary.
-            length @ 4..=16 => {
-                let inset = length / 8 * 4;
-                ends::<4>(a, b)
-                    & (a[inset..].first_chunk::<4>() == b[inset..].first_chunk())
-                    & (a[..length - inset].last_chunk::<4>() == b[..length - inset].last_chunk())
-            }
-            17..=32 => ends::<16>(a, b),
-            _ => a == b,
+    let differ = |at: usize| {
+        let word =
+            |bytes: &[u8]| u32::from_ne_bytes(bytes[at..at + 4].try_into().expect("four bytes"));
+        word(a) ^ word(b)
+    };
+    match length {
+        // One branch for all of these lengths, since those of a field's values vary.
+        4..=16 => {
+            let inset = if length < 8 { 0 } else { 4 };
+            (differ(0) | differ(inset) | differ(length - 4 - inset) | differ(length - 4)) == 0
         }
+        17..=32 => (a[..16] == b[..16]) & (a[length - 16..][..16] == b[length - 16..][..16]),
+        0 => true,
+        _ => a == b,
+    }
 }
 
 #[cfg(test)]
@@ -458,7 +407,21 @@ mod tests {
                 oracle.retain(|key, _| key.len() % 3 == 0);
             }
             assert_eq!(table.len(), oracle.len());
-            assert!(table.slots.capacity() * 4 + table.arena.capacity() <= table.bytes());
+            assert!(table.slots.bytes() + table.arena.capacity() <= table.bytes());
+        }
+    }
+
+    #[test]
+    fn entries_that_are_taken_back_leave_no_trace() {
+        let texts = Vec::from_iter((0..200).map(|number| format!("key {number}")));
+        let keys = Vec::from_iter(texts.iter().map(|text| Key::new(text.as_bytes())));
+        for kept in 0..keys.len() {
+            let mut table = KeyTable::<0>::default();
+            let entries = Vec::from_iter(keys.iter().map(|key| table.insert(*key, [])));
+            table.truncate(entries[kept]);
+            for (index, (key, entry)) in keys.iter().zip(entries).enumerate() {
+                assert_eq!(table.find(*key), (index < kept).then_some(entry));
+            }
         }
     }
 

@@ -1,10 +1,10 @@
 //! The groups of one window or pane: their keys, and a list of accumulators for each aggregate.
 
-use std::ops::Range;
+mod adding;
 
 use dipnet::internal::check;
 
-use crate::aggregate::{Accumulators, CACHED_BYTES, Context, Dropped, Kind, NO_GROUP, Rows};
+use crate::aggregate::{Accumulators, Context, Dropped, Kind};
 use crate::base::{
     Decoder, Encoder, Entry, Key, KeyTable, Loaded, Result, add_up, grow, with_slack,
 };
@@ -15,8 +15,8 @@ const FIXED_BYTES: usize = 256;
 /// One aggregate's list, and the least that is allocated for it.
 const LIST_BYTES: usize = size_of::<Accumulators>() + 16;
 const _: () = assert!(size_of::<Groups>() <= FIXED_BYTES - 96);
-/// How many rows have their cache misses overlapped.
-const BLOCK: usize = 64;
+/// How many groups are merged in one call for each aggregate.
+const MERGED_AT_ONCE: usize = 256;
 
 /// Groups that are evicted are bounded as Space-Saving bounds its keys: a group that is admitted
 /// may be one of them, so it starts with the most that any of them had.
@@ -33,6 +33,8 @@ pub(crate) struct Groups {
     group_bytes: usize,
     /// What the accumulators own.
     heap_bytes: usize,
+    /// The most that a row can add to that, besides twice its keys, if every aggregate has a bound.
+    most_growth: Option<usize>,
 }
 
 /// The pane at the start of a sliding window, of which any part may belong to the answer.
@@ -80,6 +82,7 @@ impl Groups {
             group_bytes: with_slack(kinds.iter().map(Kind::inline_bytes).sum())
                 + sorting_bytes(plan.steps()),
             heap_bytes: 0,
+            most_growth: kinds.iter().map(Kind::most_growth).sum(),
         }
     }
 
@@ -171,95 +174,6 @@ impl Groups {
         Ok(index)
     }
 
-    /// Adds rows until they run out, or one takes the size past `room`. Returns the next row.
-    pub(super) fn add_rows(
-        &mut self,
-        rows: Rows<'_>,
-        range: Range<usize>,
-        room: usize,
-        context: Context,
-    ) -> Result<usize> {
-        if rows.columns.groups.is_empty() && self.aggregates.len() == 1 {
-            self.admit(Key::UNHASHED_EMPTY, context)?;
-            let room = room.saturating_sub(self.bytes() - self.heap_bytes);
-            return Ok(self.aggregates[0].add_rows(
-                rows.inputs(0),
-                range,
-                room,
-                &mut self.heap_bytes,
-            ));
-        }
-        let mut found = [NO_GROUP; BLOCK];
-        for first in range.clone().step_by(BLOCK) {
-            let found = &mut found[..BLOCK.min(range.end - first)];
-            self.look_up(rows, first..first + found.len(), found);
-            // A new group is admitted in its turn, and then the rows up to the next one are added.
-            let mut done = 0;
-            while done < found.len() {
-                if found[done] == NO_GROUP {
-                    found[done] = self.admit(rows.group(first + done), context)? as u32;
-                }
-                let known = found[done..]
-                    .iter()
-                    .take_while(|group| **group != NO_GROUP)
-                    .count();
-                done += self.add_known(rows, first + done, &found[done..done + known], room);
-                if self.bytes() > room {
-                    return Ok(first + done);
-                }
-            }
-        }
-        Ok(range.end)
-    }
-
-    /// Adds the rows from `first` on to `groups`, until one takes the size past `room`. Returns
-    /// how many it added, which is at least one.
-    #[inline]
-    fn add_known(&mut self, rows: Rows<'_>, first: usize, groups: &[u32], room: usize) -> usize {
-        let Some(room) = room.checked_sub(self.bytes() - self.heap_bytes) else {
-            return self.add_known(rows, first, &groups[..1], usize::MAX);
-        };
-        let heap = &mut self.heap_bytes;
-        if let [only] = &mut *self.aggregates {
-            return only.add_to_groups(rows.inputs(0), first, groups, room, heap);
-        }
-        for (done, &group) in groups.iter().enumerate() {
-            for (aggregate, accumulators) in self.aggregates.iter_mut().enumerate() {
-                accumulators.add(group as usize, rows.inputs(aggregate), first + done, heap);
-            }
-            if *heap > room {
-                return done + 1;
-            }
-        }
-        groups.len()
-    }
-
-    /// Finds the groups of a block of rows, and starts to load what adding the rows will touch.
-    /// Each step is taken for the whole block, so that its cache misses overlap.
-    #[inline(never)]
-    fn look_up(&self, rows: Rows<'_>, block: Range<usize>, found: &mut [u32]) {
-        let hashes = rows.columns.groups.get(block.start..).unwrap_or_default();
-        if self.keys.bytes() > 16 * CACHED_BYTES {
-            let next_block = hashes.iter().skip(block.len()).take(BLOCK);
-            next_block.for_each(|group| self.keys.prefetch_slot(group.hash));
-        }
-        let mut candidates = [None; BLOCK];
-        for (index, candidate) in candidates[..block.len()].iter_mut().enumerate() {
-            *candidate = self
-                .keys
-                .candidate(hashes.get(index).map_or(0, |group| group.hash));
-        }
-        for ((row, found), candidate) in block.clone().zip(&mut *found).zip(candidates) {
-            let entry = candidate.and_then(|entry| self.keys.confirm(entry, rows.group(row)));
-            *found = entry.map_or(NO_GROUP, |entry| self.index(entry) as u32);
-        }
-        if self.bytes() - self.keys.bytes() > 2 * CACHED_BYTES {
-            for (aggregate, accumulators) in self.aggregates.iter().enumerate() {
-                accumulators.prefetch(found, rows.inputs(aggregate), block.start);
-            }
-        }
-    }
-
     /// Shrinks each accumulator that can to at most `bytes`. Returns whether there was any.
     pub(super) fn shrink(&mut self, bytes: usize, context: Context) -> bool {
         let lists = self.aggregates.iter_mut();
@@ -326,9 +240,9 @@ impl Groups {
     /// Adds `other`'s groups, whose records come `offset` positions after ours.
     pub(super) fn merge(&mut self, other: &Self, offset: u64, context: Context) -> Result<()> {
         self.begin_merge(other.evicted);
-        let (mut entries, mut targets) = (other.entries(), [NO_GROUP; 4 * BLOCK]);
+        let (mut entries, mut targets) = (other.entries(), [0; MERGED_AT_ONCE]);
         for first in (0..other.len()).step_by(targets.len()) {
-            let targets = &mut targets[..(other.len() - first).min(4 * BLOCK)];
+            let targets = &mut targets[..(other.len() - first).min(MERGED_AT_ONCE)];
             for ((target, index), entry) in targets.iter_mut().zip(first..).zip(entries.by_ref()) {
                 let group = self.admit(Key::new(other.key(entry)), context)?;
                 if let Some(&lost) = other.lost.get(index) {

@@ -46,7 +46,19 @@ pub trait BatchPlumbing {
     fn bytes_per_record(&self) -> usize;
 
     /// Adds a record with no text, fields or times for each of `lines`.
-    fn push_rows(&mut self, lines: Range<u64>);
+    fn push_rows(&mut self, lines: Range<u64>) {
+        self.push_records(lines.map(|line| (0..0, 0, line)));
+    }
+
+    /// Adds records, each given as for [`Batch::push`].
+    fn push_records(&mut self, records: impl Iterator<Item = (Range<usize>, usize, u64)>);
+
+    /// [`Batch::set_named`], for as many of the newest records as there are `values`.
+    fn set_named_column(
+        &mut self,
+        field: usize,
+        values: impl ExactSizeIterator<Item = Range<usize>>,
+    );
 
     /// Sets a field of as many of the newest records as there are `entries`. With typed ones, the
     /// decimal mark must be a point.
@@ -67,8 +79,18 @@ impl BatchPlumbing for Batch {
         self.record_bytes()
     }
 
-    fn push_rows(&mut self, lines: Range<u64>) {
-        self.push_blanks(lines);
+    #[inline(always)]
+    fn push_records(&mut self, records: impl Iterator<Item = (Range<usize>, usize, u64)>) {
+        self.push_all(records);
+    }
+
+    #[inline(always)]
+    fn set_named_column(
+        &mut self,
+        field: usize,
+        values: impl ExactSizeIterator<Item = Range<usize>>,
+    ) {
+        self.set_last_named(field, values);
     }
 
     #[inline]

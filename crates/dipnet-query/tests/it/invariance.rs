@@ -8,8 +8,8 @@ use dipnet_testkit::streams;
 
 use crate::cases::{self, Case, SMALL};
 use crate::harness::{
-    Discard, Event, Outcome, Rows, assert_refused, batch, fed, keyed, pick, plan, push, query,
-    seconds,
+    Discard, Event, Outcome, Rows, assert_refused, batch, fed, fields, keyed, pick, plan, push,
+    query, query_with, seconds,
 };
 
 fn plans() -> Vec<Plan> {
@@ -79,6 +79,34 @@ fn batches_threads_snapshots_and_neighbours_change_nothing() {
             "{:?}",
             run.plan()
         );
+    }
+}
+
+/// Long batches in a pool are shared among its threads, up to where the budget might fill.
+#[test]
+fn sharing_groups_among_threads_changes_nothing() {
+    let mut random = streams::random(7);
+    let events = Vec::from_iter((0..60_000).map(|_| {
+        let key = "k".repeat(random.below(40) as usize) + &random.below(5000).to_string();
+        let group = random.below(3000).min(random.below(3000));
+        Event::default().with("key", key).with("g", group)
+    }));
+    let pool = rayon_core::ThreadPoolBuilder::new().num_threads(3);
+    let pool = pool.build().unwrap();
+    for memory in [1 << 20, 3 << 20, 64 << 20] {
+        let mut options = keyed();
+        options.by(fields(&["g"])).memory(memory);
+        let sql = "SELECT g, Count(*), Count(DISTINCT key), TopK(key, 2) FROM s GROUP BY g";
+        let questions = [Question::Top, Question::Distinct].map(|it| plan(it, &options));
+        let roomy = query_with(sql, Options::new().memory(memory + (3 << 20)));
+        for plan in questions.iter().chain([&roomy]) {
+            let (mut run, mut rows) = (Executor::new(plan).unwrap(), Rows::new());
+            for (_, events) in pieces(&events, &[1, 7, 60], 0) {
+                push(&mut run, events, &mut rows).unwrap();
+            }
+            let shared = pool.install(|| unbroken(plan, &events));
+            assert!(finish(&run, rows) == shared, "{plan:?}");
+        }
     }
 }
 

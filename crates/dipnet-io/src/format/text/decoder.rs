@@ -1,6 +1,7 @@
 //! Turns blocks of text into batches.
 
 mod general;
+mod gridded;
 
 use std::ops::Range;
 
@@ -78,6 +79,8 @@ pub(super) struct Filler {
     times_span_fields: bool,
     /// The present record's time on each clock.
     times: Vec<Option<Time>>,
+    /// The times of a grid's rows.
+    row_times: Vec<Option<Time>>,
     joined_time: Vec<u8>,
     /// The next record's start in the block, and its line.
     at: usize,
@@ -139,6 +142,7 @@ impl TextDecoder {
             time_parser: options.times.or_in(&layout.time_format),
             times_span_fields: false,
             times: vec![None; wanted.clocks.len()],
+            row_times: Vec::new(),
             joined_time: Vec::new(),
             at: 0,
             line: 0,
@@ -217,64 +221,6 @@ impl Filler {
             [Some(slot)] if self.wanted.date_and_time.is_none() => Needs::Time(slot),
             _ => Needs::More,
         }
-    }
-
-    fn needs_only_fixed_fields(&self) -> bool {
-        self.wanted.clocks.is_empty()
-            && self.fixed_fields.as_ref().is_some_and(FixedFields::has_any)
-    }
-
-    /// Adds the plain rows of one stretch, and returns how far the splitter is to go on from there.
-    fn fill_from_grid(
-        &mut self,
-        grid: &mut Grid,
-        clock: Option<usize>,
-        text: Text<'_>,
-        batch: &mut Batch,
-    ) -> usize {
-        if self.at < grid.retry_at
-            || !dispatch!(self.level, simd => grid.has_rows(simd, text, self.at))
-        {
-            return grid.retry_at;
-        }
-        let (before, room) = (batch.len(), self.max_records - batch.len());
-        let (mut at, mut is_plain) = (self.at, true);
-        for (row, line) in grid.rows().zip(self.line..).take(room) {
-            let next = row[row.len() - 1] as usize;
-            let content = at..content_end(text.padded, at, next);
-            let cell =
-                |index: usize| row[index] as usize..content.end.min(row[index + 1] as usize - 1);
-            let time = clock.map(|slot| {
-                self.time_parser
-                    .parse_quickly(&text.padded[cell(grid.indices[slot])], false)
-            });
-            if self.may_hold_no_record[usize::from(text.padded[at])]
-                || content.len() == grid.header_len
-                || time == Some(None)
-            {
-                is_plain = false;
-                break;
-            }
-            batch.push(content.clone(), next - content.end, line);
-            for (column, &index) in grid.indices[..self.wanted.columns].iter().enumerate() {
-                batch.set(column, cell(index));
-            }
-            if let Some(fixed) = &self.fixed_fields {
-                fixed.set_plain(cell, batch);
-            }
-            if let Some(Some(time)) = time {
-                batch.set_time(0, time);
-            }
-            at = next;
-        }
-        let rows = batch.len() - before;
-        (self.at, self.line) = (at, self.line + rows as u64);
-        self.counts.records += rows as u64;
-        if !is_plain {
-            return grid.leave_row(rows, at);
-        }
-        grid.take_rows(rows);
-        self.at
     }
 
     #[inline(always)]

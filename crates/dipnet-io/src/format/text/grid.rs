@@ -84,9 +84,9 @@ impl Grid {
 
     /// The rows that are left, each as the starts of its cells and of the next row.
     #[inline(always)]
-    pub(super) fn rows(&self) -> impl Iterator<Item = &[u32]> {
-        let starts = &self.starts[self.left.start..=self.left.end];
-        starts.windows(self.columns + 1).step_by(self.columns)
+    pub(super) fn rows(&self) -> impl ExactSizeIterator<Item = &[u32]> {
+        let (starts, columns) = (&self.starts[self.left.start..], self.columns);
+        (0..self.left.len() / columns).map(move |row| &starts[row * columns..][..columns + 1])
     }
 
     pub(super) fn take_rows(&mut self, rows: usize) {

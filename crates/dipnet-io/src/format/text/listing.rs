@@ -3,10 +3,8 @@
 //! Where a header or the format fixes the fields, they are found as further slots. Where each
 //! record has its own, its splitter [lists](super::split::Split::list) them.
 
-use std::io::Write;
-use std::ops::Range;
-
 use dipnet_query::{Batch, Field};
+use std::io::Write;
 
 use super::split::{Cell, Cells};
 use super::{Head, Layout, TextFormat};
@@ -51,8 +49,8 @@ pub(super) fn add_fixed_fields(
 }
 
 impl FixedFields {
-    pub(super) fn has_any(&self) -> bool {
-        !self.names.is_empty()
+    pub(super) fn len(&self) -> usize {
+        self.names.len()
     }
 
     /// Names them in an empty batch. The names differ, so it numbers them in their order.
@@ -67,12 +65,6 @@ impl FixedFields {
     pub(super) fn set(&self, cells: &Cells, batch: &mut Batch) {
         let slots = &cells.slots[cells.slots.len() - self.names.len()..];
         (slots.iter().enumerate()).for_each(|(field, cell)| set(batch, field, cell, cells));
-    }
-
-    /// The same for a row of a table that has every column, given where each one's `cell` is.
-    #[inline(always)]
-    pub(super) fn set_plain(&self, cell: impl Fn(usize) -> Range<usize>, batch: &mut Batch) {
-        (0..self.names.len()).for_each(|column| batch.set_named(column, cell(column)));
     }
 }
 

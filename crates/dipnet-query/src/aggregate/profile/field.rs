@@ -91,21 +91,15 @@ impl Profile {
             return;
         }
         self.set_mark(rows.columns.described.mark, share);
-        let hashed = |cell: &Cell| {
-            once(Key {
-                bytes: &[],
-                hash: cell.text.hash,
-            })
-        };
         // These wait to be summarised in a loop of their own, which no table look-up holds back.
         let mut turned_away = Vec::with_capacity(self.dropped.as_ref().map_or(0, |_| cells.len()));
         let mut room = self.room(share);
         for [now, soon, later] in blocks(0..cells.len()) {
             if self.values.heap_bytes() > BUFFER_BYTES {
                 (cells[later].iter())
-                    .for_each(|it| self.values.prefetch(hashed(it), Prefetch::First));
+                    .for_each(|it| self.values.prefetch_hash(it.text.hash, Prefetch::First));
                 (cells[soon].iter())
-                    .for_each(|it| self.values.prefetch(hashed(it), Prefetch::Second));
+                    .for_each(|it| self.values.prefetch_hash(it.text.hash, Prefetch::Second));
             }
             for cell in &cells[now] {
                 let key = rows.key(cell.text).unwrap_or(Key::UNHASHED_EMPTY);

@@ -14,8 +14,8 @@ use dipnet::internal::check;
 use super::Answer;
 use super::function::measured;
 use crate::aggregate::{
-    Accumulator, AggregateFunction, Context, Dropped, Evidence, Input, Max, Min, Operand, Prefetch,
-    mass_of,
+    Accumulator, AggregateFunction, Context, Dropped, Evidence, Input, Inputs, Max, Min, Operand,
+    Prefetch, mass_of,
 };
 use crate::base::{Decoder, Encoder, Loaded, Number, Result};
 use histogram::{Histogram, MOST_SHIFT, bucket_of};
@@ -228,10 +228,10 @@ impl Accumulator for Quantiles {
         check::intact(fits, "the buckets do not span their extremes").map(|()| state)
     }
 
-    #[inline]
-    fn prefetch(&self, input: Input<'_>, step: Prefetch) {
+    #[inline(always)]
+    fn prefetch(&self, inputs: Inputs<'_>, row: usize, step: Prefetch) {
         if step == Prefetch::First {
-            self.histogram.prefetch(input.number.to_f64());
+            self.histogram.prefetch(inputs.float(row));
         }
     }
 }

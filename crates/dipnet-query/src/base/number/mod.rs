@@ -12,7 +12,7 @@ use crate::base::{Error, excerpt};
 
 pub(crate) use decimal::Decimal;
 pub use parse::DecimalMark;
-pub(crate) use parse::{Unreadable, parse};
+pub(crate) use parse::{Unreadable, parse, parse_short};
 pub(crate) use ratio::Ratio;
 
 /// A finite number. It is an exact decimal wherever 38 digits can hold it, so 0.1 + 0.2 is 0.3.

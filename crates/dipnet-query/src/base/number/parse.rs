@@ -45,19 +45,20 @@ pub enum DecimalMark {
 /// Reads `text`, ignoring blanks around it.
 #[inline(always)]
 pub(crate) fn parse(text: &[u8], mark: DecimalMark) -> Result<Number, Unreadable> {
-    let point = match mark {
-        DecimalMark::Point | DecimalMark::CertainPoint => b'.',
-        DecimalMark::LikelyComma | DecimalMark::Comma => b',',
-    };
-    match parse_short(text, point) {
-        Some(number) => Ok(number),
+    match parse_short(text, mark) {
+        Some((units, places)) => Ok(Number::scaled(units.into(), places)),
         None => parse_any(text.trim_ascii(), mark),
     }
 }
 
-/// The common case: an optional minus, and up to 18 digits with at most one point.
+/// The units and decimal places in the common case: an optional minus, and up to 18 digits with at
+/// most one point.
 #[inline(always)]
-fn parse_short(text: &[u8], point: u8) -> Option<Number> {
+pub(crate) fn parse_short(text: &[u8], mark: DecimalMark) -> Option<(i64, u8)> {
+    let point = match mark {
+        DecimalMark::Point | DecimalMark::CertainPoint => b'.',
+        DecimalMark::LikelyComma | DecimalMark::Comma => b',',
+    };
     let digits = text.strip_prefix(b"-").unwrap_or(text);
     let (units, places) = match digits.len() {
         1..=8 => parse_word(digits, point)?,
@@ -69,7 +70,7 @@ fn parse_short(text: &[u8], point: u8) -> Option<Number> {
     } else {
         units
     };
-    Some(Number::scaled(units.into(), places))
+    Some((units, places))
 }
 
 /// Reads 1 to 8 bytes as one word. A loop over so few would mispredict its end at most numbers.
@@ -316,7 +317,8 @@ mod tests {
             let text = Vec::from_iter(
                 (0..length).map(|_| alphabet[random.below(alphabet.len() as u64) as usize]),
             );
-            if let Some(quick) = parse_short(&text, b'.') {
+            if let Some((units, places)) = parse_short(&text, DecimalMark::Point) {
+                let quick = Number::scaled(units.into(), places);
                 let general = parse_any(&text, DecimalMark::Point).map(|it| it.to_string());
                 assert_eq!(Ok(quick.to_string()), general, "{text:?}");
                 accepted += 1;

@@ -38,14 +38,16 @@ impl Records {
 }
 
 impl Batch {
-    pub(crate) fn push_blanks(&mut self, lines: Range<u64>) {
-        let (records, text) = (&mut self.records, Span::new(0..0));
-        let blank = |line| RecordSpan {
-            text,
-            ending: 0,
-            line,
-        };
-        records.records.extend(lines.map(blank));
+    #[inline(always)]
+    pub(crate) fn push_all(&mut self, all: impl Iterator<Item = (Range<usize>, usize, u64)>) {
+        let records = &mut self.records;
+        records
+            .records
+            .extend(all.map(|(text, ending, line)| RecordSpan {
+                text: Span::new(text),
+                ending: ending as u32,
+                line,
+            }));
         let len = records.records.len();
         records.spans.resize(len * records.width, Span::ABSENT);
         (records.times.iter_mut()).for_each(|times| times.resize(len, None));

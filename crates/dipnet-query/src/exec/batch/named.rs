@@ -109,6 +109,18 @@ impl Batch {
         self.set_named_span(field, span);
     }
 
+    #[inline(always)]
+    pub(crate) fn set_last_named(
+        &mut self,
+        field: usize,
+        values: impl ExactSizeIterator<Item = Range<usize>>,
+    ) {
+        let records = (self.len() - values.len()) as u32..self.len() as u32;
+        let cells = &mut self.records.named.fields[field.min(MOST_DESCRIBED)].cells;
+        cells.extend(records.zip(values.map(Span::new)));
+        self.prepared = false;
+    }
+
     #[inline]
     fn set_named_span(&mut self, field: usize, text: Span) {
         let record = self.len().checked_sub(1).expect("a record has been pushed") as u32;

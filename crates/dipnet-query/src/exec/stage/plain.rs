@@ -7,7 +7,7 @@
 use dipnet::internal::table_hasher;
 
 use super::Stage;
-use crate::base::{HashedSpan, KeyLayout, Span, number, push_part};
+use crate::base::{DecimalMark, HashedSpan, KeyLayout, Number, Span, number, push_part};
 use crate::exec::Records;
 use crate::expr::{Body, Expr, Variable};
 use crate::plan::{Passthrough, Work};
@@ -36,6 +36,12 @@ fn as_slice_of(expr: &Expr) -> Option<(Slicer, &Expr)> {
 fn is_plain(expr: &Expr) -> bool {
     matches!(expr, Expr::Variable(Variable::Field(_)))
         || as_slice_of(expr).is_some_and(|(_, inner)| is_plain(inner))
+}
+
+#[inline(never)]
+fn read_into(slot: &mut Option<Number>, text: &[u8], mark: DecimalMark) -> Option<()> {
+    *slot = Some(number::parse(text, mark).ok()?);
+    Some(())
 }
 
 impl BatchFields<'_> {
@@ -89,6 +95,27 @@ impl BatchFields<'_> {
         Some(())
     }
 
+    /// Fills `numbers` with each record's number.
+    fn numbers(&self, column: Option<usize>, numbers: &mut Vec<Option<Number>>) -> Option<()> {
+        let mark = self.records.syntax.decimal_mark;
+        numbers.resize(self.records.len(), None);
+        for (index, slot) in numbers.iter_mut().enumerate() {
+            // Each case writes the slot itself. A number that is built first and copied after
+            // stalls the processor for as long as reading it took.
+            match self
+                .text(index, column)
+                .map(|text| (text, number::parse_short(text, mark)))
+            {
+                Some((_, Some((units, places)))) => {
+                    *slot = Some(Number::scaled(units.into(), places))
+                }
+                Some((text, None)) => read_into(slot, text, mark)?,
+                None => *slot = Some(self.records.number(self.records.span(index, column))?),
+            }
+        }
+        Some(())
+    }
+
     /// Fills `keys` with each record's key, which `parts` make.
     fn keys(
         &self,
@@ -103,6 +130,13 @@ impl BatchFields<'_> {
         keys.resize(self.records.len(), HashedSpan::NULL);
         if layout == KeyLayout::Plain {
             self.spans(&parts[0], keys, copies)?;
+        } else if let [part] = parts
+            && let Some(column) = self.column(part)
+        {
+            for (index, key) in keys.iter_mut().enumerate() {
+                let text = self.text(index, column)?;
+                key.span = Span::copied(copies, |out| push_part(out, Some(text)));
+            }
         } else {
             for (index, key) in keys.iter_mut().enumerate() {
                 let mut filled = None;
@@ -148,14 +182,7 @@ impl Stage {
         };
         for (operands, columns) in steps.operands.iter().zip(&mut self.prepared.operands) {
             if let Some(number) = &operands.number {
-                let column = fields.column(number)?;
-                for index in 0..records.len() {
-                    let number = match fields.text(index, column) {
-                        Some(text) => number::parse(text, records.syntax.decimal_mark).ok()?,
-                        None => records.number(records.span(index, column))?,
-                    };
-                    columns.numbers.push(Some(number));
-                }
+                fields.numbers(fields.column(number)?, &mut columns.numbers)?;
             }
             let layout = KeyLayout::of(operands.key.len());
             fields.keys(
