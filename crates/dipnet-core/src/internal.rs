@@ -11,4 +11,4 @@ pub mod rounding;
 pub mod stats;
 pub mod wire;
 
-pub use crate::{__impl_persist as impl_persist, ranking::rules as ranking};
+pub use crate::ranking::rules as ranking;

@@ -4,8 +4,9 @@ use core::borrow::Borrow;
 use dipnet_core::{
     CashRegister, Confidence, Error, ErrorKind, Estimate, Fresh, Key, MemorySize, Merge, Update,
     UpdateWeighted,
-    internal::{check, envelope::Kind, error, estimate, impl_persist, wire::Keys},
+    internal::{check, envelope::Kind, error, estimate, wire::Keys},
 };
+use dipnet_hash::internal::impl_persist;
 use serde::{Deserialize, Serialize};
 
 const KIND: Kind = Kind {

@@ -3,9 +3,9 @@ use core::borrow::Borrow;
 
 use dipnet_core::{
     Error, Key, MemorySize, Merge,
-    internal::{check, envelope::Kind, impl_persist},
+    internal::{check, envelope::Kind},
 };
-use dipnet_hash::Item;
+use dipnet_hash::{Item, internal::impl_persist};
 
 use crate::{
     summary::counter_summary,

@@ -128,9 +128,9 @@ impl<K> Table<K> {
     /// a bit for each whose counter that is, with a count above `above`. It misses a key that is
     /// not first in its chain.
     #[inline(never)]
-    pub(crate) fn guess<Q: Eq + ?Sized>(
+    pub(crate) fn guess<Q: Item + Eq + ?Sized, T: Borrow<Q>>(
         &self,
-        items: &[Option<impl Borrow<Q>>],
+        items: &[Option<T>],
         hashes: &[u32],
         above: u64,
         positions: &mut [u32],
@@ -142,17 +142,31 @@ impl<K> Table<K> {
         if held.is_empty() {
             return 0;
         }
+        let is_key = |counter: &Counter<K>, item: &Option<T>| {
+            item.as_ref()
+                .is_some_and(|item| counter.key.borrow() == item.borrow())
+        };
         let mut found = 0;
-        for ((item, &hash), position) in items.iter().zip(hashes).zip(positions).rev() {
+        for ((item, &hash), position) in items.iter().zip(hashes).zip(&mut *positions).rev() {
             // Any counter will do for an empty chain.
             let head = self.index.position(self.index.head(hash));
             let at = select_unpredictable(head < held.len(), head, 0);
             let counter = &held[at];
-            let is_item = item
-                .as_ref()
-                .is_some_and(|item| counter.key.borrow() == item.borrow());
+            let is_item = if Q::IS_WORD {
+                is_key(counter, item)
+            } else {
+                counter.hash == hash
+            };
             *position = at as u32;
             found = 2 * found + u64::from(is_item & (counter.upper > above));
+        }
+        if !Q::IS_WORD {
+            // Comparing text has branches, which are predictable once the hashes are equal.
+            for place in ones(found) {
+                if !is_key(&held[positions[place] as usize], &items[place]) {
+                    found ^= 1 << place;
+                }
+            }
         }
         found
     }

@@ -1,14 +1,17 @@
 //! Updates, one at a time and by batch.
 //!
 //! An update's time goes mostly on one branch that cannot be predicted: is the key held? So a batch
-//! of numbers goes in rounds, which first look keys up without branches. Those whose counters are
-//! safe from eviction for the whole round are counted at once, since their order cannot matter. The
-//! rest are deferred, and then take the ordinary path in order, where nearly all go the same way.
+//! goes in rounds, which first look keys up without branches. Those whose counters are safe from
+//! eviction for the whole round are counted at once, since their order cannot matter. The rest are
+//! deferred, and then take the ordinary path in order, where nearly all go the same way.
 
 use alloc::borrow::ToOwned;
 use core::borrow::Borrow;
 
-use dipnet_hash::Item;
+use dipnet_hash::{
+    Item,
+    internal::{ReadAhead, is_shorter},
+};
 
 use crate::table::{Table, ones};
 
@@ -66,12 +69,17 @@ where
     T: Borrow<Q>,
 {
     let mut items = items.into_iter();
-    if !Q::IS_WORD {
-        // Text is slow to fetch and hash, and a plain loop does that while it waits for branches.
+    if is_shorter(&items, ROUND) {
         return items.for_each(|item| add_one(summary, item.borrow(), 1));
     }
     let mut round = [const { None }; ROUND];
     let (mut hashes, mut positions) = ([0; ROUND], [0; ROUND]);
+    let mut read_ahead = ReadAhead::default();
+    let mut fetch_after = |item: &T| {
+        if !Q::IS_WORD {
+            read_ahead.follow(<&Q>::addresses(&item.borrow())).fetch();
+        }
+    };
     loop {
         let terms = summary.terms();
         let table = summary.table();
@@ -86,6 +94,7 @@ where
         if len == 0 {
             return;
         }
+        round[len - 1].iter().for_each(&mut fetch_after);
         let mut safe = table.guess(&round[..len], &hashes, terms.safe_above, &mut positions);
         let deferred = len - safe.count_ones() as usize;
         if deferred > terms.most_deferred {
@@ -105,8 +114,11 @@ where
             return;
         }
         if deferred > ROUND - ROUND / 16 {
-            for _ in 0..PLAIN_RUN {
+            for taken in 0..PLAIN_RUN {
                 let Some(item) = items.next() else { return };
+                if taken % 16 == 0 {
+                    fetch_after(&item);
+                }
                 add_one(summary, item.borrow(), 1);
             }
         }

@@ -1,23 +1,33 @@
 #[cfg(target_has_atomic = "8")]
 pub(crate) mod atomic;
 mod dense;
+mod estimator;
 mod sparse;
+mod tally;
 
 use core::{fmt, ops::RangeInclusive};
 
 use dense::{LeastRank, Registers};
 use dipnet_core::{
     Error, Estimate, Fresh, MemorySize, Merge, Update,
-    internal::{check, envelope::Kind, impl_persist, wire::Numbers},
+    internal::{
+        check,
+        envelope::{Kind, Unverified},
+        estimate, memory,
+        wire::{Bytes, Numbers},
+    },
 };
 use dipnet_hash::{
     Fingerprinter, Item, Seed,
-    internal::{Backend, Random, SavedSeed, check_same_seed, for_each_batch},
+    internal::{
+        Backend, Random, SavedSeed, Unmixed, Xxh3, check_same_seed, for_each_unmixed, impl_persist,
+        is_shorter,
+    },
 };
 use serde::{Deserialize, Serialize};
 use sparse::{Token, Tokens};
 
-use crate::interval;
+use crate::{batch::SIEVE, interval};
 
 const KIND: Kind = Kind {
     id: 0x0401,
@@ -116,21 +126,41 @@ impl HyperLogLog {
     ///
     /// Unless `precision` is from 4 to 24.
     pub fn with_precision(precision: u8, seed: Seed) -> Result<Self, Error> {
+        check::range("precision", precision, PRECISIONS)?;
         Ok(Self {
             seed,
-            precision: check::range("precision", precision, PRECISIONS)?,
+            precision,
             hasher: Random::new(seed, KIND.id).fingerprinter(seed),
             state: State::Sparse(Tokens::new()),
-            least: LeastRank::default(),
+            least: LeastRank::new(precision),
         })
     }
 
     /// The number of different items so far.
     #[inline]
     pub fn distinct(&self) -> Estimate<u64> {
+        let usual = match &self.state {
+            State::Dense(registers) => estimator::usual_count(registers.tally(), self.precision),
+            State::Sparse(_) => None,
+        };
+        // In parts, so that the usual answer stays in registers.
+        let ([value, lower, upper], confidence) = match usual {
+            Some(count) => (count, interval::CONFIDENCE),
+            None => {
+                let count = self.any_count();
+                (
+                    [count.value(), count.lower(), count.upper()],
+                    count.confidence(),
+                )
+            }
+        };
+        estimate::ordered(value, lower, upper, confidence)
+    }
+
+    fn any_count(&self) -> Estimate<u64> {
         match &self.state {
             State::Sparse(tokens) => tokens.distinct(),
-            State::Dense(registers) => registers.distinct(),
+            State::Dense(registers) => estimator::distinct(registers.tally(), self.precision),
         }
     }
 
@@ -151,7 +181,7 @@ impl HyperLogLog {
             }
             _ => {}
         }
-        self.precision = precision;
+        (self.precision, self.least) = (precision, LeastRank::new(precision));
         Ok(())
     }
 
@@ -190,7 +220,9 @@ impl HyperLogLog {
     #[inline(always)]
     fn insert(&mut self, fingerprint: u64) {
         match &mut self.state {
-            State::Dense(registers) => registers.insert_counted(fingerprint, &mut self.least),
+            State::Dense(registers) => {
+                registers.insert_counted(fingerprint, self.precision, &mut self.least)
+            }
             State::Sparse(tokens) if tokens.is_at_home(Token::of(fingerprint)) => {}
             State::Sparse(_) => self.insert_token(Token::of(fingerprint)),
         }
@@ -215,12 +247,24 @@ impl HyperLogLog {
         }
     }
 
-    fn insert_batch(&mut self, backend: Backend, mut fingerprints: &[u64]) {
+    #[inline(always)]
+    fn insert_batch(&mut self, backend: Backend, batch: Unmixed<'_>) {
+        // AVX-512 mixes so fast that doing so between the look-ups would only add work.
+        let batch = match backend.multiplies_words() {
+            true => Unmixed::of_fingerprints(batch.mixed()),
+            false => batch,
+        };
+        match &mut self.state {
+            State::Dense(registers) => registers.insert_batch(backend, batch, &mut self.least),
+            State::Sparse(_) => self.insert_tokens(backend, batch.mixed()),
+        }
+    }
+
+    /// Takes a batch that finds the sketch sparse.
+    fn insert_tokens(&mut self, backend: Backend, mut fingerprints: &[u64]) {
         while !fingerprints.is_empty() {
             match &mut self.state {
-                State::Dense(registers) => {
-                    return registers.insert_batch(backend, fingerprints, &mut self.least);
-                }
+                State::Dense(registers) => return registers.extend(fingerprints.iter().copied()),
                 State::Sparse(tokens) => {
                     let known = tokens.insert_at_home(backend, fingerprints, self.precision);
                     let Some((&next, rest)) = fingerprints[known..].split_first() else {
@@ -239,19 +283,25 @@ impl HyperLogLog {
             precision: self.precision,
             state: match &self.state {
                 State::Sparse(tokens) => StateWire::Sparse(Numbers::collect(tokens.sorted())),
-                State::Dense(registers) => StateWire::Dense(Numbers::new(registers.ranks())),
+                State::Dense(registers) => StateWire::Dense(Bytes(registers.ranks().into())),
             },
         }
     }
 
-    fn from_wire(wire: Wire<'_>, secret: Option<[u8; 16]>) -> Result<Self, Error> {
+    fn from_wire(
+        wire: Wire<'_>,
+        secret: Option<[u8; 16]>,
+        file: &mut Unverified<'_, Xxh3>,
+    ) -> Result<Self, Error> {
         let mut sketch = Self::with_precision(wire.precision, wire.seed.open(secret)?)?;
         sketch.state = match wire.state {
             StateWire::Sparse(tokens) => {
                 State::Sparse(Tokens::load(&tokens.to_vec("tokens")?, wire.precision)?)
             }
-            StateWire::Dense(ranks) => {
-                State::Dense(Registers::load(ranks.to_vec("registers")?, wire.precision)?)
+            StateWire::Dense(Bytes(saved)) => {
+                let mut ranks = memory::reserved("registers", saved.len() as u64)?;
+                file.copy(&saved, &mut ranks);
+                State::Dense(Registers::load(ranks, wire.precision)?)
             }
         };
         Ok(sketch)
@@ -280,14 +330,18 @@ impl<T: Item + ?Sized> Update<T> for HyperLogLog {
 
 impl<T: Item> Extend<T> for HyperLogLog {
     fn extend<I: IntoIterator<Item = T>>(&mut self, items: I) {
-        let backend = Backend::current();
-        if !(T::IS_WORD && backend.has_wide_vectors()) {
+        let (backend, items) = (Backend::current(), items.into_iter());
+        if is_shorter(&items, SIEVE) || !(T::IS_WORD && backend.has_wide_vectors()) {
             // Hashing one by one is then most of the work, and a buffer would only add to it.
-            return items.into_iter().for_each(|item| self.update(&item));
+            return items.for_each(|item| self.update(&item));
         }
-        for_each_batch(self.hasher, backend, items, |fingerprints| {
-            self.insert_batch(backend, fingerprints);
-        });
+        for_each_unmixed(
+            self.hasher,
+            backend,
+            items,
+            #[inline(always)]
+            |batch| self.insert_batch(backend, batch),
+        );
     }
 }
 
@@ -326,7 +380,7 @@ impl Fresh for HyperLogLog {
     fn fresh(&self, _part: u64) -> Self {
         Self {
             state: State::Sparse(Tokens::new()),
-            least: LeastRank::default(),
+            least: LeastRank::new(self.precision),
             ..*self
         }
     }
@@ -363,7 +417,7 @@ struct Wire<'a> {
 #[derive(Serialize, Deserialize)]
 enum StateWire<'a> {
     Sparse(#[serde(borrow)] Numbers<'a, u32>),
-    Dense(#[serde(borrow)] Numbers<'a, u8>),
+    Dense(#[serde(borrow)] Bytes<'a>),
 }
 
-impl_persist!(KIND, HyperLogLog);
+impl_persist!(copying, KIND, HyperLogLog);

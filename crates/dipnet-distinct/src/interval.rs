@@ -26,18 +26,18 @@ pub(crate) struct Moments {
 impl Moments {
     /// The quantile that leaves half of the allowed misses below it.
     #[inline]
-    pub(crate) fn low(self) -> f64 {
+    pub(crate) const fn low(self) -> f64 {
         self.quantile(-DEFAULT_Z)
     }
 
     /// The quantile that leaves half of the allowed misses above it.
     #[inline]
-    pub(crate) fn high(self) -> f64 {
+    pub(crate) const fn high(self) -> f64 {
         self.quantile(DEFAULT_Z)
     }
 
     #[inline]
-    fn quantile(self, z: f64) -> f64 {
+    const fn quantile(self, z: f64) -> f64 {
         // (2 / skewness)·((1 + step)³ − 1), expanded so that a small skewness loses no digits.
         let sixth = self.skewness * (1.0 / 6.0);
         let step = sixth * (z - sixth);
@@ -53,6 +53,22 @@ pub(crate) fn count(value: f64, lower: f64, upper: f64, seen: u64) -> Estimate<u
     let below_upper = upper as u64;
     let upper = below_upper.saturating_add(u64::from((below_upper as f64) < upper));
     estimate::within((value + 0.5) as u64, lower, upper.max(lower), CONFIDENCE)
+}
+
+/// A value and the ends around it, rounded as by [`count`]. They must be from 1 to 2⁵¹.
+///
+/// A conversion that saturates takes ten instructions. A sum with 2⁵² has the nearest whole number
+/// in its low bits.
+#[inline(always)]
+pub(crate) fn rounded([value, lower, upper]: [f64; 3]) -> [u64; 3] {
+    const SHIFT: f64 = (1_u64 << 52) as f64;
+    let nearest =
+        |number: f64, offset: f64| (number + (SHIFT + offset)).to_bits() - SHIFT.to_bits();
+    [
+        nearest(value, 0.0),
+        nearest(lower, -0.5),
+        nearest(upper, -0.5) + 1,
+    ]
 }
 
 /// The least size at which `factor`/√size is at most `standard_error`.

@@ -7,11 +7,11 @@ use core::fmt;
 
 use dipnet_core::{
     Error, Estimate, Fresh, MemorySize, Merge, Update,
-    internal::{check, envelope::Kind, estimate, impl_persist, wire::Numbers},
+    internal::{check, envelope::Kind, estimate, wire::Numbers},
 };
 use dipnet_hash::{
     Fingerprinter, Item, Seed,
-    internal::{Backend, SavedSeed, check_same_seed, for_each_batch},
+    internal::{Backend, SavedSeed, check_same_seed, for_each_batch, impl_persist, is_shorter},
 };
 use estimator::{
     CAPACITIES, kmv_capacity_for, kmv_check_capacity, kmv_distinct, kmv_hasher, kmv_standard_error,
@@ -267,9 +267,10 @@ impl<T: Item + ?Sized> Update<T> for Kmv {
 
 impl<T: Item> Extend<T> for Kmv {
     fn extend<I: IntoIterator<Item = T>>(&mut self, items: I) {
-        if !T::IS_WORD {
+        let items = items.into_iter();
+        if !T::IS_WORD || is_shorter(&items, 24) {
             // Hashing is then most of the work, and a steady loop reads the items' memory fastest.
-            return items.into_iter().for_each(|item| self.update(&item));
+            return items.for_each(|item| self.update(&item));
         }
         let backend = Backend::current();
         for_each_batch(self.hasher, backend, items, |hashes| {

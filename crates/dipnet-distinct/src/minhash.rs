@@ -5,11 +5,13 @@ use core::fmt;
 
 use dipnet_core::{
     Error, Estimate, Fresh, MemorySize, Merge, Update,
-    internal::{check, envelope::Kind, estimate, impl_persist, wire::Numbers},
+    internal::{check, envelope::Kind, estimate, wire::Numbers},
 };
 use dipnet_hash::{
     Fingerprinter, Item, Seed,
-    internal::{Backend, Random, SavedSeed, check_same_seed, for_each_batch},
+    internal::{
+        Backend, Random, SavedSeed, check_same_seed, for_each_batch, impl_persist, is_shorter,
+    },
 };
 pub use index::LshIndex;
 use serde::{Deserialize, Serialize};
@@ -192,6 +194,10 @@ impl<T: Item + ?Sized> Update<T> for MinHash {
 
 impl<T: Item> Extend<T> for MinHash {
     fn extend<I: IntoIterator<Item = T>>(&mut self, items: I) {
+        let items = items.into_iter();
+        if self.signature.is_settled() && is_shorter(&items, 128) {
+            return items.for_each(|item| self.update(&item));
+        }
         let backend = Backend::current();
         for_each_batch(self.hasher, backend, items, |fingerprints| {
             self.signature.insert_batch(backend, fingerprints);

@@ -6,10 +6,8 @@ use dipnet_core::{
     Error,
     internal::{memory, wire::Bytes},
 };
-use dipnet_hash::internal::{Backend, prefer_huge_pages};
-
-/// The bytes in a cache line.
-pub(crate) const LINE: usize = 64;
+use dipnet_hash::internal::{AlignedBytes, Backend, is_shorter};
+pub(crate) use dipnet_hash::internal::{LINE, scale};
 
 /// The most bits in a filter. With the room to align them, they fit one allocation.
 pub(crate) const MAX_BITS: u64 = 8 * (memory::MAX_BYTES - LINE as u64);
@@ -19,60 +17,78 @@ const CACHED_BYTES: usize = 1 << 20;
 
 /// Whole 64-bit words that start at a cache line. Bit i is bit i mod 8 of byte i / 8, in memory as
 /// in a saved file.
-pub(crate) struct BitArray {
-    // Aligned by hand. The allocator would clear an over-aligned type itself, and so touch every
-    // page before huge ones could be asked for.
-    buffer: Vec<u8>,
-    start: usize,
-    end: usize,
-}
+pub(crate) struct BitArray(AlignedBytes);
 
 impl BitArray {
     /// At least `bits` zeros. `what` names the parameters that led to this size.
     pub(crate) fn new(what: &str, bits: u64) -> Result<Self, Error> {
-        memory::zeroed(what, Self::heap_bytes_for(bits)).map(Self::within)
+        let zeros = memory::zeroed(what, Self::heap_bytes_for(bits))?;
+        Ok(Self(AlignedBytes::within(zeros, bytes_for(bits) as usize)))
     }
 
     /// A copy of `bytes`, which are whole words.
     pub(crate) fn copy_of(bytes: &[u8]) -> Result<Self, Error> {
-        let mut array = Self::new("the saved filter", 8 * bytes.len() as u64)?;
-        array.bytes_mut().copy_from_slice(bytes);
-        Ok(array)
+        Self::copy_by(bytes, |bytes, out| out.extend_from_slice(bytes))
+    }
+
+    /// The same, where `append` does the copying.
+    pub(crate) fn copy_by(
+        bytes: &[u8],
+        append: impl FnOnce(&[u8], &mut Vec<u8>),
+    ) -> Result<Self, Error> {
+        let buffer = memory::reserved(
+            "the saved filter",
+            AlignedBytes::buffer_for(bytes.len() as u64),
+        )?;
+        Ok(Self(AlignedBytes::filled(buffer, bytes.len(), |out| {
+            append(bytes, out)
+        })))
     }
 
     /// As `new`, for a copy of a filter that exists. Like any clone, it aborts if memory runs out.
     pub(crate) fn zeroed(bits: u64) -> Self {
-        Self::within(vec![0; Self::heap_bytes_for(bits) as usize])
-    }
-
-    fn within(mut buffer: Vec<u8>) -> Self {
-        prefer_huge_pages(&mut buffer);
-        let start = buffer.as_ptr().addr().wrapping_neg() % LINE;
-        let end = start + buffer.len() - LINE;
-        Self { buffer, start, end }
+        let zeros = vec![0; Self::heap_bytes_for(bits) as usize];
+        Self(AlignedBytes::within(zeros, bytes_for(bits) as usize))
     }
 
     pub(crate) fn heap_bytes_for(bits: u64) -> u64 {
-        8 * bits.div_ceil(64) + LINE as u64
+        AlignedBytes::buffer_for(bytes_for(bits))
     }
 
     pub(crate) fn heap_bytes(&self) -> usize {
-        memory::of_vec(&self.buffer)
+        self.0.heap_bytes()
     }
 
     #[inline(always)]
     pub(crate) fn is_cached(&self) -> bool {
-        self.buffer.len() <= CACHED_BYTES
+        self.bytes().len() < CACHED_BYTES
+    }
+
+    /// Whether `items` are faster one at a time, as fewer than `len` are while the array is in the
+    /// cache. Beyond it, prefetching soon pays for the cost of a batch.
+    #[inline(always)]
+    pub(crate) fn is_short(&self, items: &impl Iterator, len: usize) -> bool {
+        is_shorter(items, if self.is_cached() { len } else { 8 })
     }
 
     #[inline(always)]
     pub(crate) fn bytes(&self) -> &[u8] {
-        &self.buffer[self.start..self.end]
+        self.0.get()
     }
 
     #[inline(always)]
     pub(crate) fn bytes_mut(&mut self) -> &mut [u8] {
-        &mut self.buffer[self.start..self.end]
+        self.0.get_mut()
+    }
+
+    #[inline(always)]
+    pub(crate) fn lines(&self) -> &[[u8; LINE]] {
+        self.0.lines()
+    }
+
+    #[inline(always)]
+    pub(crate) fn lines_mut(&mut self) -> &mut [[u8; LINE]] {
+        self.0.lines_mut()
     }
 
     /// The bytes in groups of `N`.
@@ -125,9 +141,10 @@ impl BitArray {
 
 impl Clone for BitArray {
     fn clone(&self) -> Self {
-        let mut clone = Self::zeroed(self.bits());
-        clone.bytes_mut().copy_from_slice(self.bytes());
-        clone
+        let bytes = self.bytes();
+        Self(AlignedBytes::filled(Vec::new(), bytes.len(), |out| {
+            out.extend_from_slice(bytes)
+        }))
     }
 }
 
@@ -139,10 +156,8 @@ impl PartialEq for BitArray {
 
 impl Eq for BitArray {}
 
-/// Maps a uniform word onto `0..range`, by its high bits.
-#[inline(always)]
-pub(crate) fn scale(word: u64, range: u64) -> u64 {
-    ((u128::from(word) * u128::from(range)) >> 64) as u64
+fn bytes_for(bits: u64) -> u64 {
+    8 * bits.div_ceil(64)
 }
 
 /// Equals [`scale`]. Vector units multiply only 32 bits by 32 into 64.

@@ -3,13 +3,18 @@ use core::{array, fmt};
 
 use dipnet_core::{
     Error, Fresh, MemorySize, Merge, Update,
-    internal::{check, envelope::Kind, error, impl_persist, wire::Bytes},
+    internal::{
+        check,
+        envelope::{Kind, Unverified},
+        error,
+        wire::Bytes,
+    },
 };
 use dipnet_hash::{
     Fingerprinter, Item, Seed,
     internal::{
-        Backend, Random, SavedSeed, check_same_seed, for_each_batch, has_chosen_bits,
-        set_chosen_bits,
+        BATCH, Backend, GROUP, LineKernel, Random, SavedSeed, Unmixed, Xxh3, check_same_seed,
+        for_each_batch, for_each_unmixed, impl_persist, is_secret, known_public,
     },
 };
 use serde::{Deserialize, Serialize};
@@ -35,6 +40,9 @@ const MAX_BITS: u64 = BLOCK_BITS * u32::MAX as u64;
 
 /// The most bits that a key sets in each word of its block.
 const MAX_PER_WORD: usize = 4;
+
+/// Fewer keys than this are faster one at a time.
+const SHORT: usize = 64;
 
 /// Has this item occurred? A [`Bloom`](crate::Bloom) filter that keeps each item's bits in one
 /// cache line, so it is several times as fast for a little more memory.
@@ -82,7 +90,7 @@ const MAX_PER_WORD: usize = 4;
 /// # Source
 ///
 /// Putze, Sanders and Singler, "Cache-, hash- and space-efficient Bloom filters", 2007.
-#[derive(Clone, PartialEq, Eq)]
+#[derive(Clone)]
 pub struct BlockedBloom {
     // A block is eight 64-bit words, and a key sets the same number of bits in each, where the
     // paper lets them fall anywhere in the block. One vector shift then makes eight bits at once.
@@ -91,6 +99,9 @@ pub struct BlockedBloom {
     multipliers: [u64; MAX_PER_WORD],
     hashes: u32,
     array: BitArray,
+    /// The usual filter, with eight hashes and a public seed, has this if the CPU does. It is chosen
+    /// once, so that a single key passes one test and not three.
+    kernel: Option<LineKernel>,
 }
 
 /// Evaluates `$work` with the filter's layout, whose bits for each word are then a constant.
@@ -142,9 +153,12 @@ impl BlockedBloom {
 
     fn with_array(array: BitArray, hashes: u32, seed: Seed) -> Self {
         let mut random = Random::new(seed, KIND.id);
+        let hasher = random.fingerprinter(seed);
         Self {
             seed,
-            hasher: random.fingerprinter(seed),
+            hasher,
+            kernel: LineKernel::of(Backend::current())
+                .filter(|_| hashes == 8 && !is_secret(&hasher)),
             multipliers: array::from_fn(|_| random.next_u64() | 1),
             hashes,
             array,
@@ -154,6 +168,24 @@ impl BlockedBloom {
     #[inline(always)]
     fn layout<const PER_WORD: usize>(&self) -> Line<PER_WORD> {
         Line(array::from_fn(|round| self.multipliers[round]))
+    }
+
+    /// The fingerprint of `item` and its block, in a filter that has a `kernel`.
+    #[inline(always)]
+    fn locate<T: Item + ?Sized>(&self, item: &T) -> (u64, usize) {
+        let fingerprint = known_public(&self.hasher).fingerprint(item);
+        (
+            fingerprint,
+            self.layout::<1>()
+                .index(fingerprint, self.array.lines().len()),
+        )
+    }
+
+    /// The kernel, where a batch is faster by it than by the queue. That computes blocks on vectors,
+    /// which pays only with AVX-512 or when they have to be prefetched.
+    fn batch_kernel(&self, backend: Backend) -> Option<LineKernel> {
+        LineKernel::of(backend)
+            .filter(|_| self.hashes == 8 && self.array.is_cached() && !backend.multiplies_words())
     }
 
     /// The `memory_bytes` of the filter that [`with_rate`](Self::with_rate) would build.
@@ -170,17 +202,50 @@ impl BlockedBloom {
     /// true means certainly new, and a new item gives false at the false-positive rate.
     #[inline]
     pub fn insert<T: Item + ?Sized>(&mut self, item: &T) -> bool {
-        let fingerprint = self.hasher.fingerprint(item);
-        match self.hashes {
-            8 => {
-                let (layout, lines) = (self.layout::<1>(), self.array.chunks_mut());
-                let index = layout.index(fingerprint, lines.len());
-                !set_chosen_bits(&mut lines[index], fingerprint)
-            }
-            _ => self.insert_out_of_line(fingerprint),
-        }
+        let Some(kernel) = self.kernel else {
+            return self.insert_out_of_line(self.hasher.fingerprint(item));
+        };
+        let (fingerprint, index) = self.locate(item);
+        let line = &mut self.array.lines_mut()[index];
+        let was_found = kernel.has(line, fingerprint);
+        kernel.set(line, fingerprint);
+        !was_found
     }
 
+    /// Out of line, so that a short batch does not pay for this one's buffers on the stack.
+    #[inline(never)]
+    fn insert_many<T: Item>(&mut self, items: impl Iterator<Item = T>) {
+        let backend = Backend::current();
+        if let Some(kernel) = self.batch_kernel(backend) {
+            return for_each_unmixed(self.hasher, backend, items, |batch| {
+                self.insert_all(kernel, backend, batch);
+            });
+        }
+        let produce = fingerprints(self.hasher, backend, items);
+        with_layout!(self, |layout| {
+            queue::insert_all(layout, backend, &mut self.array, produce);
+        });
+    }
+
+    fn insert_all(&mut self, kernel: LineKernel, backend: Backend, batch: Unmixed<'_>) {
+        let (layout, lines) = (self.layout::<1>(), self.array.lines_mut());
+        backend.run(
+            #[inline(always)]
+            move || {
+                let blocks = lines.len();
+                let index = move |key| layout.index(key, blocks);
+                let keys = batch.for_each_group(
+                    #[inline(always)]
+                    |_, keys| kernel.set_each(lines, keys, index),
+                );
+                for &key in keys.as_chunks::<GROUP>().1 {
+                    kernel.set_each(lines, &[key], index);
+                }
+            },
+        );
+    }
+
+    #[cold]
     #[inline(never)]
     fn insert_out_of_line(&mut self, fingerprint: u64) -> bool {
         with_layout!(self, |layout| blocks::insert(
@@ -195,17 +260,38 @@ impl BlockedBloom {
     #[inline]
     #[must_use]
     pub fn contains<T: Item + ?Sized>(&self, item: &T) -> bool {
-        let fingerprint = self.hasher.fingerprint(item);
-        match self.hashes {
-            8 => {
-                let lines = self.array.chunks();
-                let index = self.layout::<1>().index(fingerprint, lines.len());
-                has_chosen_bits(&lines[index], fingerprint)
-            }
-            _ => self.contains_out_of_line(fingerprint),
-        }
+        let Some(kernel) = self.kernel else {
+            return self.contains_out_of_line(self.hasher.fingerprint(item));
+        };
+        let (fingerprint, index) = self.locate(item);
+        kernel.has(&self.array.lines()[index], fingerprint)
     }
 
+    fn find_all(
+        &self,
+        kernel: LineKernel,
+        backend: Backend,
+        batch: Unmixed<'_>,
+        found: &mut Vec<bool>,
+    ) {
+        let (layout, lines) = (self.layout::<1>(), self.array.lines());
+        backend.run(
+            #[inline(always)]
+            move || {
+                let index = move |key| layout.index(key, lines.len());
+                let mut answers = [[false; GROUP]; BATCH / GROUP];
+                let keys = batch.for_each_group(
+                    #[inline(always)]
+                    |number, keys| kernel.has_each(lines, keys, index, &mut answers[number]),
+                );
+                let (groups, rest) = keys.as_chunks::<GROUP>();
+                found.extend_from_slice(answers[..groups.len()].as_flattened());
+                found.extend(rest.iter().map(|&key| kernel.has(&lines[index(key)], key)));
+            },
+        );
+    }
+
+    #[cold]
     #[inline(never)]
     fn contains_out_of_line(&self, fingerprint: u64) -> bool {
         with_layout!(self, |layout| blocks::contains(
@@ -216,10 +302,26 @@ impl BlockedBloom {
     }
 
     /// What [`contains`](Self::contains) says of each item, in order. This is the tuned path.
+    #[inline]
     #[must_use]
     pub fn contains_batch<T: Item>(&self, items: impl IntoIterator<Item = T>) -> Vec<bool> {
-        let (backend, items) = (Backend::current(), items.into_iter());
-        let mut found = Vec::with_capacity(items.size_hint().0);
+        let items = items.into_iter();
+        if self.array.is_short(&items, SHORT) {
+            return items.map(|item| self.contains(&item)).collect();
+        }
+        self.find_many(items)
+    }
+
+    /// Out of line, so that a short batch does not pay for this one's buffers on the stack.
+    #[inline(never)]
+    fn find_many<T: Item>(&self, items: impl Iterator<Item = T>) -> Vec<bool> {
+        let (backend, mut found) = (Backend::current(), Vec::with_capacity(items.size_hint().0));
+        if let Some(kernel) = self.batch_kernel(backend) {
+            for_each_unmixed(self.hasher, backend, items, |batch| {
+                self.find_all(kernel, backend, batch, &mut found);
+            });
+            return found;
+        }
         let produce = fingerprints(self.hasher, backend, items);
         with_layout!(self, |layout| {
             queue::find_all(layout, backend, &self.array, &mut found, produce);
@@ -280,7 +382,11 @@ impl BlockedBloom {
         }
     }
 
-    fn from_wire(wire: Wire<'_>, secret: Option<[u8; 16]>) -> Result<Self, Error> {
+    fn from_wire(
+        wire: Wire<'_>,
+        secret: Option<[u8; 16]>,
+        file: &mut Unverified<'_, Xxh3>,
+    ) -> Result<Self, Error> {
         let seed = wire.seed.open(secret)?;
         let bytes = &*wire.array.0;
         check_shape(8 * bytes.len() as u64, wire.hashes)?;
@@ -288,7 +394,7 @@ impl BlockedBloom {
             bytes.len().is_multiple_of(LINE),
             "the array ends in part of a block",
         )?;
-        let array = BitArray::copy_of(bytes)?;
+        let array = BitArray::copy_by(bytes, |bytes, out| file.copy(bytes, out))?;
         Ok(Self::with_array(array, wire.hashes, seed))
     }
 }
@@ -378,12 +484,13 @@ impl<T: Item + ?Sized> Update<T> for BlockedBloom {
 }
 
 impl<T: Item> Extend<T> for BlockedBloom {
+    #[inline]
     fn extend<I: IntoIterator<Item = T>>(&mut self, items: I) {
-        let backend = Backend::current();
-        let produce = fingerprints(self.hasher, backend, items);
-        with_layout!(self, |layout| {
-            queue::insert_all(layout, backend, &mut self.array, produce);
-        });
+        let items = items.into_iter();
+        if self.array.is_short(&items, SHORT) {
+            return items.for_each(|item| self.update(&item));
+        }
+        self.insert_many(items);
     }
 }
 
@@ -412,6 +519,15 @@ impl Fresh for BlockedBloom {
     }
 }
 
+impl PartialEq for BlockedBloom {
+    fn eq(&self, other: &Self) -> bool {
+        // The hash functions follow from the seed, and the kernel is no part of the state.
+        (self.seed, self.hashes) == (other.seed, other.hashes) && self.array == other.array
+    }
+}
+
+impl Eq for BlockedBloom {}
+
 impl MemorySize for BlockedBloom {
     fn memory_bytes(&self) -> usize {
         size_of::<Self>() + self.array.heap_bytes()
@@ -436,4 +552,4 @@ struct Wire<'a> {
     array: Bytes<'a>,
 }
 
-impl_persist!(KIND, BlockedBloom);
+impl_persist!(copying, KIND, BlockedBloom);

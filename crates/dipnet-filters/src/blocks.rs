@@ -1,11 +1,8 @@
 //! What the two blocked layouts share: each key sets bits in the eight words of one block.
 
-use dipnet_hash::internal::Backend;
+use dipnet_hash::internal::{Backend, scale_to_index};
 
-use crate::{
-    bit_array::{BitArray, scale},
-    sizing,
-};
+use crate::{bit_array::BitArray, sizing};
 
 /// The words in a block.
 pub(crate) const LANES: usize = 8;
@@ -19,7 +16,7 @@ pub(crate) trait Layout<const N: usize>: Copy {
     /// The block of `hash`, among so many `blocks`.
     #[inline(always)]
     fn index(self, hash: u64, blocks: usize) -> usize {
-        scale(self.selector(hash), blocks as u64) as usize
+        scale_to_index(self.selector(hash), blocks)
     }
 
     fn set(self, block: &mut [u8; N], hash: u64);

@@ -1,11 +1,8 @@
 use alloc::{format, vec::Vec};
 use core::fmt;
 
-use dipnet_core::{
-    Error, Estimate, Fresh, MemorySize, Merge, Update,
-    internal::{envelope::Kind, impl_persist},
-};
-use dipnet_hash::{Item, Seed};
+use dipnet_core::{Error, Estimate, Fresh, MemorySize, Merge, Update, internal::envelope::Kind};
+use dipnet_hash::{Item, Seed, internal::impl_persist};
 
 use crate::{
     scattered::{Scattered, Wire},

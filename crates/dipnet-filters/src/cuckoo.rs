@@ -6,11 +6,11 @@ use core::{cell::Cell, fmt, ops::RangeInclusive};
 use buckets::{Buckets, PADDING, SLOTS, Words};
 use dipnet_core::{
     Error, ErrorKind, MemorySize,
-    internal::{check, envelope::Kind, error, impl_persist, wire::Bytes},
+    internal::{check, envelope::Kind, error, wire::Bytes},
 };
 use dipnet_hash::{
     Fingerprinter, Item, Seed,
-    internal::{Backend, Random, SavedSeed, for_each_batch},
+    internal::{Backend, Random, SavedSeed, for_each_batch, impl_persist},
 };
 use serde::{Deserialize, Serialize};
 
@@ -170,8 +170,12 @@ impl Cuckoo {
         &mut self,
         items: impl IntoIterator<Item = T>,
     ) -> Result<(), Error> {
+        let mut items = items.into_iter();
+        if self.array.is_short(&items, 16) {
+            return items.try_for_each(|item| self.insert(&item));
+        }
         let (backend, refused) = (Backend::current(), Cell::new(None));
-        let items = items.into_iter().take_while(|_| refused.get().is_none());
+        let items = items.take_while(|_| refused.get().is_none());
         for_each_batch(self.hasher, backend, items, |fingerprints| {
             let array = &mut self.array;
             let taken = with_buckets!(self, |buckets| buckets.insert_all(
@@ -227,7 +231,11 @@ impl Cuckoo {
     /// What [`contains`](Self::contains) says of each item, in order. This is the tuned path.
     #[must_use]
     pub fn contains_batch<T: Item>(&self, items: impl IntoIterator<Item = T>) -> Vec<bool> {
-        let (backend, items) = (Backend::current(), items.into_iter());
+        let items = items.into_iter();
+        if self.array.is_short(&items, 16) {
+            return items.map(|item| self.contains(&item)).collect();
+        }
+        let backend = Backend::current();
         let mut found = Vec::with_capacity(items.size_hint().0);
         for_each_batch(self.hasher, backend, items, |fingerprints| {
             with_buckets!(self, |buckets| buckets.find_all(

@@ -3,9 +3,9 @@ use core::fmt;
 
 use dipnet_core::{
     Error, Estimate, Fresh, MemorySize, Merge, Update,
-    internal::{check, envelope::Kind, impl_persist},
+    internal::{check, envelope::Kind},
 };
-use dipnet_hash::{Item, Seed};
+use dipnet_hash::{Item, Seed, internal::impl_persist};
 
 use crate::{
     bit_array::MAX_BITS,

@@ -6,9 +6,9 @@ use core::fmt;
 
 use dipnet_core::{
     Error, Fresh, MemorySize, Merge, Update,
-    internal::{check, envelope::Kind, error, impl_persist, wire::Bytes},
+    internal::{check, envelope::Kind, error, wire::Bytes},
 };
-use dipnet_hash::internal::{BATCH, Backend};
+use dipnet_hash::internal::{BATCH, Backend, impl_persist};
 use serde::{Deserialize, Serialize};
 pub use value::ParquetValue;
 
@@ -153,7 +153,11 @@ impl ParquetBloom {
         &self,
         values: impl IntoIterator<Item = T>,
     ) -> Vec<bool> {
-        let (backend, values) = (Backend::current(), values.into_iter());
+        let values = values.into_iter();
+        if self.array.is_short(&values, 96) {
+            return values.map(|item| self.contains(&item)).collect();
+        }
+        let backend = Backend::current();
         let mut found = Vec::with_capacity(values.size_hint().0);
         queue::find_all(SplitBlock, backend, &self.array, &mut found, |consume| {
             in_batches(values.map(|value| self.hash_to_find(&value)), consume);
@@ -282,8 +286,12 @@ impl<T: ParquetValue + ?Sized> Update<T> for ParquetBloom {
 
 impl<T: ParquetValue> Extend<T> for ParquetBloom {
     fn extend<I: IntoIterator<Item = T>>(&mut self, values: I) {
+        let values = values.into_iter();
+        if self.array.is_short(&values, 96) {
+            return values.for_each(|item| self.update(&item));
+        }
         let backend = Backend::current();
-        let hashes = values.into_iter().map(|value| value.plain_hash());
+        let hashes = values.map(|value| value.plain_hash());
         queue::insert_all(SplitBlock, backend, &mut self.array, |consume| {
             in_batches(hashes, consume);
         });

@@ -5,11 +5,11 @@ use core::{array, fmt};
 
 use dipnet_core::{
     Confidence, Error, Estimate, MemorySize, Update,
-    internal::{check, envelope::Kind, estimate, impl_persist, memory, stats::DEFAULT_CONFIDENCE},
+    internal::{check, envelope::Kind, estimate, memory, stats::DEFAULT_CONFIDENCE},
 };
 use dipnet_hash::{
     Fingerprinter, Item, Seed,
-    internal::{Backend, Random, SavedSeed, for_each_batch},
+    internal::{Backend, Random, SavedSeed, for_each_batch, impl_persist},
 };
 use serde::{Deserialize, Serialize};
 use stage::{Multipliers, Stage, StageWire};
@@ -176,13 +176,24 @@ impl ScalableBloom {
     /// What [`contains`](Self::contains) says of each item, in order. This is the tuned path.
     #[must_use]
     pub fn contains_batch<T: Item>(&self, items: impl IntoIterator<Item = T>) -> Vec<bool> {
-        let (backend, items) = (Backend::current(), items.into_iter());
+        let items = items.into_iter();
+        if self.is_short(&items) {
+            return items.map(|item| self.contains(&item)).collect();
+        }
+        let backend = Backend::current();
         let mut found = Vec::with_capacity(items.size_hint().0);
         for_each_batch(self.hasher, backend, items, |fingerprints| {
             let answers = stage::find_all(backend, &self.stages, &self.multipliers, fingerprints);
             found.extend_from_slice(&answers[..fingerprints.len()]);
         });
         found
+    }
+
+    /// Whether `items` are faster one at a time.
+    fn is_short(&self, items: &impl Iterator) -> bool {
+        self.stages
+            .last()
+            .is_some_and(|largest| largest.is_short(items))
     }
 
     fn insert_batch(&mut self, backend: Backend, fingerprints: &mut [u64]) {
@@ -312,6 +323,10 @@ impl<T: Item + ?Sized> Update<T> for ScalableBloom {
 
 impl<T: Item> Extend<T> for ScalableBloom {
     fn extend<I: IntoIterator<Item = T>>(&mut self, items: I) {
+        let items = items.into_iter();
+        if self.is_short(&items) {
+            return items.for_each(|item| self.update(&item));
+        }
         let backend = Backend::current();
         for_each_batch(self.hasher, backend, items, |fingerprints| {
             self.insert_batch(backend, fingerprints);

@@ -14,16 +14,23 @@ use dipnet_core::{
 };
 use dipnet_hash::{
     Fingerprinter, Item, Seed,
-    internal::{Backend, Random, SavedSeed, check_same_seed, for_each_batch},
+    internal::{
+        Backend, Random, SavedSeed, check_same_seed, for_each_batch, scaled_bit, set_scaled_bit,
+    },
 };
 use serde::{Deserialize, Serialize};
 
 use crate::{
     bit_array::{BitArray, MAX_BITS},
-    occupancy,
-    probes::{self, position},
+    occupancy, probes,
     sizing::MAX_HASHES,
 };
+
+/// A single key's loop is unrolled for up to so many hashes.
+const UNROLLED: usize = 10;
+
+/// Fewer keys than this are faster one at a time.
+const SHORT: usize = 80;
 
 #[derive(Clone, PartialEq, Eq)]
 pub(crate) struct Scattered {
@@ -81,43 +88,43 @@ impl Scattered {
     #[inline(always)]
     pub(crate) fn insert<T: Item + ?Sized>(&mut self, item: &T) -> bool {
         let (fingerprint, bits) = (self.hasher.fingerprint(item), self.bits);
-        let words = self.array.chunks_mut();
-        let mut is_new = false;
-        all_hashes(
-            &self.multipliers,
-            #[inline(always)]
-            |multiplier| {
-                let position = position(fingerprint, multiplier, bits);
-                let word = &mut words[(position / 64) as usize];
-                let before = u64::from_le_bytes(*word);
-                let after = before | 1 << (position % 64);
-                *word = after.to_le_bytes();
-                is_new |= after != before;
-                true
-            },
-        );
-        is_new
+        let (bytes, mut clear) = (self.array.bytes_mut(), 0);
+        let mut set = |multiplier: &u64| {
+            clear |= set_scaled_bit(bytes, bits, fingerprint.wrapping_mul(*multiplier));
+        };
+        // Backwards, so that once one hash is there the others need no test.
+        for hash in (0..UNROLLED).rev() {
+            self.multipliers.get(hash).into_iter().for_each(&mut set);
+        }
+        self.multipliers.iter().skip(UNROLLED).for_each(set);
+        clear != 0
     }
 
+    /// A branch on each bit would often be mispredicted, which costs as much as ten reads from the
+    /// cache. Reads from memory cost more, so there three bits first rule out most absent keys.
     #[inline(always)]
     pub(crate) fn contains<T: Item + ?Sized>(&self, item: &T) -> bool {
         let fingerprint = self.hasher.fingerprint(item);
-        let words = self.array.chunks();
+        let (bytes, is_cached, mut all) = (self.array.bytes(), self.array.is_cached(), 1);
         all_hashes(
             &self.multipliers,
             #[inline(always)]
-            |multiplier| {
-                let position = position(fingerprint, multiplier, self.bits);
-                u64::from_le_bytes(words[(position / 64) as usize]) & 1 << (position % 64) != 0
+            |hash, multiplier| {
+                all &= scaled_bit(bytes, self.bits, fingerprint.wrapping_mul(multiplier));
+                let is_worth_a_branch = hash == 2 && !is_cached || hash % 8 == 7;
+                !is_worth_a_branch || all == 1
             },
-        )
+        );
+        all == 1
     }
 
     pub(crate) fn extend<T: Item>(&mut self, items: impl IntoIterator<Item = T>) {
-        let backend = Backend::current();
-        if !backend.has_wide_vectors() && self.array.is_cached() {
+        let (backend, items) = (Backend::current(), items.into_iter());
+        if self.array.is_short(&items, SHORT)
+            || !backend.has_wide_vectors() && self.array.is_cached()
+        {
             // With no vectors to fill and no misses to overlap, a buffer would only add work.
-            return items.into_iter().for_each(|item| _ = self.insert(&item));
+            return items.for_each(|item| _ = self.insert(&item));
         }
         for_each_batch(self.hasher, backend, items, |fingerprints| {
             let array = &mut self.array;
@@ -127,6 +134,9 @@ impl Scattered {
 
     pub(crate) fn contains_batch<T: Item>(&self, items: impl IntoIterator<Item = T>) -> Vec<bool> {
         let (backend, items) = (Backend::current(), items.into_iter());
+        if self.array.is_short(&items, SHORT) {
+            return items.map(|item| self.contains(&item)).collect();
+        }
         let mut found = Vec::with_capacity(items.size_hint().0);
         for_each_batch(self.hasher, backend, items, |fingerprints| {
             let answers = probes::find_all(
@@ -244,18 +254,18 @@ pub(crate) struct Wire<'a> {
     array: Bytes<'a>,
 }
 
-/// As `Iterator::all`, unrolled for the usual numbers of hashes.
+/// Hands `goes_on` each hash's number and multiplier while it returns true.
 #[inline(always)]
-fn all_hashes(multipliers: &[u64], mut holds: impl FnMut(u64) -> bool) -> bool {
-    const UNROLLED: usize = 10;
+fn all_hashes(multipliers: &[u64], mut goes_on: impl FnMut(usize, u64) -> bool) {
     for hash in 0..UNROLLED {
-        match multipliers.get(hash) {
-            None => return true,
-            Some(&multiplier) if !holds(multiplier) => return false,
-            Some(_) => {}
+        if !multipliers
+            .get(hash)
+            .is_some_and(|&multiplier| goes_on(hash, multiplier))
+        {
+            return;
         }
     }
-    multipliers[UNROLLED..].iter().copied().all(holds)
+    (UNROLLED..multipliers.len()).all(|hash| goes_on(hash, multipliers[hash]));
 }
 
 fn check_shape(bits: u64, hashes: u32) -> Result<(), Error> {

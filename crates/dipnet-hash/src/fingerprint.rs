@@ -68,6 +68,12 @@ impl Fingerprinter {
         Self { keys, is_secret }
     }
 
+    #[inline(always)]
+    pub(crate) fn without_secret(&self) -> Self {
+        Self::from_keys(self.keys, false)
+    }
+
+    #[inline(always)]
     pub(crate) fn is_secret(&self) -> bool {
         self.is_secret
     }
@@ -84,7 +90,7 @@ impl Fingerprinter {
     #[inline(always)]
     pub(crate) fn of_word(&self, class: Class, bits: u64) -> u64 {
         if self.is_secret {
-            self.of_secret_word(class, bits)
+            sip_hash_word(self.keys[0], self.keys[1], class, bits)
         } else {
             self.mix(self.unmixed(class, bits))
         }
@@ -100,14 +106,17 @@ impl Fingerprinter {
     pub(crate) fn mix(&self, unmixed: u64) -> u64 {
         mix(unmixed ^ self.keys[0], self.keys[1])
     }
+}
 
-    #[inline(never)]
-    fn of_secret_word(&self, class: Class, bits: u64) -> u64 {
-        let mut message = [class as u8; 9];
-        message[..8].copy_from_slice(&bits.to_le_bytes());
-        // With the keys swapped, so that no byte string can be made to collide with a number.
-        sip_hash(self.keys[1], self.keys[0], &message)
-    }
+/// It takes the keys by value. A reference would make every caller's loop read its summary's fields
+/// again for each item, in case this had changed them.
+#[cold]
+#[inline(never)]
+fn sip_hash_word(key0: u64, key1: u64, class: Class, bits: u64) -> u64 {
+    let mut message = [class as u8; 9];
+    message[..8].copy_from_slice(&bits.to_le_bytes());
+    // With the keys swapped, so that no byte string can be made to collide with a number.
+    sip_hash(key1, key0, &message)
 }
 
 /// Out of line, so that the public path stays small enough to inline.

@@ -2,24 +2,45 @@
 
 mod batch;
 mod draws;
+mod impl_persist;
 mod random;
 mod read_ahead;
 mod saved_seed;
 
 pub use crate::kernel::prefer_huge_pages;
-pub use batch::{BATCH, for_each_batch};
+pub use batch::{
+    BATCH, GROUP, Unmixed, for_each_batch, for_each_hashed, for_each_unmixed, is_shorter,
+};
+pub use dipnet_core;
 pub use draws::{Draws, DrawsWire, next_seed};
 pub(crate) use random::Purpose;
 pub use random::{Random, table_hasher};
+pub use read_ahead::{Ahead, ReadAhead};
 pub use saved_seed::{SavedSeed, check_same_seed};
 
+use crate::Fingerprinter;
 pub use crate::{
+    __impl_persist as impl_persist,
     families::{MAX_WIDTH, RowHash},
     kernel::{
-        Backend, cube, cubes, equal_lanes, has_chosen_bits, have_trailing_zeros,
-        look_up_by_top_bits, prefetch, set_chosen_bits,
+        AlignedBytes, Backend, LINE, LineKernel, RANK_SPAN, Xxh3, cube, cubes, equal_lanes,
+        have_trailing_zeros, look_up_by_top_bits, prefetch, scale, scale_to_index, scaled_bit,
+        set_scaled_bit, sum_rank_weights,
     },
 };
+
+/// `hasher`, which must be that of a public seed, in a form that spares each item the test for a
+/// secret.
+#[inline(always)]
+pub fn known_public(hasher: &Fingerprinter) -> Fingerprinter {
+    debug_assert!(!hasher.is_secret());
+    hasher.without_secret()
+}
+
+/// Whether items go through SipHash.
+pub fn is_secret(hasher: &Fingerprinter) -> bool {
+    hasher.is_secret()
+}
 
 /// Signs as the rows of a sketch use them.
 pub mod sign {

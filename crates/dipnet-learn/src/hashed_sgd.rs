@@ -4,11 +4,11 @@ use std::fmt;
 
 use dipnet_core::{
     Error, MemorySize,
-    internal::{check, envelope::Kind, impl_persist, memory},
+    internal::{check, envelope::Kind, memory},
 };
 use dipnet_hash::{
     Fingerprinter, Item, Seed,
-    internal::{MAX_WIDTH, Random, RowHash, SavedSeed},
+    internal::{MAX_WIDTH, Random, RowHash, SavedSeed, impl_persist},
 };
 use serde::{Deserialize, Serialize};
 

@@ -8,11 +8,11 @@ use dipnet_core::{
     internal::{
         check,
         envelope::Kind,
-        error, impl_persist, memory,
+        error, memory,
         wire::{self, Numbers},
     },
 };
-use dipnet_hash::internal::Backend;
+use dipnet_hash::internal::{Backend, impl_persist};
 use serde::{Deserialize, Serialize};
 
 pub use self::fit::Fit;

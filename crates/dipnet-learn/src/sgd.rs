@@ -4,9 +4,9 @@ use std::{fmt, mem};
 
 use dipnet_core::{
     Error, MemorySize,
-    internal::{check, envelope::Kind, error, impl_persist, memory, wire::Numbers},
+    internal::{check, envelope::Kind, error, memory, wire::Numbers},
 };
-use dipnet_hash::internal::Backend;
+use dipnet_hash::internal::{Backend, impl_persist};
 use serde::{Deserialize, Serialize};
 
 use self::scaler::{Scaler, ScalerWire};

@@ -3,11 +3,14 @@ use core::{array, fmt, iter};
 
 use dipnet_core::{
     Error, MemorySize, Update,
-    internal::{check, envelope::Kind, impl_persist, memory, wire::Bytes},
+    internal::{check, envelope::Kind, memory, wire::Bytes},
 };
 use dipnet_hash::{
     Fingerprinter, Item, Seed,
-    internal::{Backend, Random, SavedSeed, for_each_batch, prefer_huge_pages, prefetch},
+    internal::{
+        Backend, Random, SavedSeed, for_each_batch, impl_persist, is_shorter, prefer_huge_pages,
+        prefetch,
+    },
 };
 use serde::{Deserialize, Serialize};
 
@@ -273,6 +276,10 @@ impl<T: Item + ?Sized> Update<T> for AgeingCountMin {
 
 impl<T: Item> Extend<T> for AgeingCountMin {
     fn extend<I: IntoIterator<Item = T>>(&mut self, items: I) {
+        let items = items.into_iter();
+        if is_shorter(&items, 16) {
+            return items.for_each(|item| self.update(&item));
+        }
         let backend = Backend::current();
         for_each_batch(self.hasher, backend, items, |fingerprints| {
             self.increment_batch(backend, fingerprints);

@@ -2,11 +2,11 @@ use core::{f64::consts::E, fmt};
 
 use dipnet_core::{
     CashRegister, Confidence, Error, Estimate, Fresh, MemorySize, Merge, Update, UpdateWeighted,
-    internal::{check, envelope::Kind, estimate, impl_persist},
+    internal::{check, envelope::Kind, estimate},
 };
 use dipnet_hash::{
     Fingerprinter, Item, Seed,
-    internal::{Backend, for_each_batch},
+    internal::{Backend, for_each_batch, impl_persist, is_shorter},
 };
 use serde::{Deserialize, Serialize};
 
@@ -244,6 +244,10 @@ impl<T: Item + ?Sized> UpdateWeighted<T> for ConservativeCountMin {
 
 impl<T: Item> Extend<T> for ConservativeCountMin {
     fn extend<I: IntoIterator<Item = T>>(&mut self, items: I) {
+        let items = items.into_iter();
+        if is_shorter(&items, 32) {
+            return items.for_each(|item| self.update(&item));
+        }
         let backend = Backend::current();
         for_each_batch(self.hasher(), backend, items, |fingerprints| {
             self.add_batch(backend, fingerprints, |_| ());

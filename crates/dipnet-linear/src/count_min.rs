@@ -5,9 +5,12 @@ use core::{f64::consts::E, fmt};
 
 use dipnet_core::{
     Confidence, Error, Estimate, Fresh, MemorySize, Merge, StrictTurnstile, Update, UpdateWeighted,
-    internal::{envelope::Kind, estimate, impl_persist},
+    internal::{envelope::Kind, estimate},
 };
-use dipnet_hash::{Item, Seed, internal::Backend};
+use dipnet_hash::{
+    Item, Seed,
+    internal::{Backend, for_each_hashed, impl_persist, is_shorter},
+};
 use serde::{Deserialize, Serialize};
 
 use crate::{
@@ -259,8 +262,18 @@ impl<T: Item + ?Sized> UpdateWeighted<T> for CountMin {
 
 impl<T: Item> Extend<T> for CountMin {
     fn extend<I: IntoIterator<Item = T>>(&mut self, items: I) {
+        let items = items.into_iter();
+        if is_shorter(&items, 16) {
+            return items.for_each(|item| self.update(&item));
+        }
         let backend = Backend::current();
         let (hasher, cost) = (self.table.hasher(), self.depth());
+        if !T::IS_WORD && !tally::may_pay(cost) {
+            return for_each_hashed(hasher, items, |fingerprints, ahead| {
+                self.table.add_each(backend, fingerprints, ahead);
+                self.total.add(fingerprints.len() as i64);
+            });
+        }
         tally::for_each_batch(hasher, backend, cost, items, |batch| {
             self.table.add_batch(backend, batch);
             self.total.add(batch.weight() as i64);

@@ -9,13 +9,13 @@ use dipnet_core::{
     internal::{
         check,
         envelope::Kind,
-        estimate, impl_persist, ranking,
+        estimate, ranking,
         wire::{Keys, Numbers},
     },
 };
 use dipnet_hash::{
     Item, Seed,
-    internal::{BATCH, Backend, MAX_WIDTH, for_each_batch},
+    internal::{BATCH, Backend, MAX_WIDTH, for_each_batch, impl_persist, is_shorter},
 };
 use serde::{Deserialize, Serialize};
 
@@ -235,7 +235,11 @@ impl<K: Item + Ord> CountMinHeap<K> {
         K: Borrow<Q>,
         Q: Item + Eq + ToOwned<Owned = K> + ?Sized,
     {
-        let (backend, mut items) = (Backend::current(), items.into_iter());
+        let mut items = items.into_iter();
+        if is_shorter(&items, 64) {
+            return items.for_each(|item| self.update(item.borrow()));
+        }
+        let backend = Backend::current();
         let mut buffer = [const { None }; BATCH];
         loop {
             let slots = buffer.iter_mut().zip(&mut items);

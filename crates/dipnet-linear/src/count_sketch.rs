@@ -6,11 +6,11 @@ use core::{fmt, iter};
 use dipnet_core::{
     Confidence, Error, Estimate, Fresh, GeneralTurnstile, MemorySize, Merge, Update,
     UpdateWeighted,
-    internal::{check, envelope::Kind, estimate, impl_persist, stats},
+    internal::{check, envelope::Kind, estimate, stats},
 };
 use dipnet_hash::{
     FourWiseSign, Item, Seed,
-    internal::{BATCH, Backend, MAX_WIDTH, cube, cubes, sign},
+    internal::{BATCH, Backend, MAX_WIDTH, cube, cubes, impl_persist, sign},
 };
 use serde::{Deserialize, Serialize};
 

@@ -5,11 +5,11 @@ use core::{f64::consts::E, fmt, iter};
 
 use dipnet_core::{
     Error, Fresh, MemorySize, Merge, StrictTurnstile, Update, UpdateWeighted,
-    internal::{check, envelope::Kind, impl_persist, memory, wire::Numbers},
+    internal::{check, envelope::Kind, memory, wire::Numbers},
 };
 use dipnet_hash::{
     Seed,
-    internal::{BATCH, SavedSeed, check_same_seed},
+    internal::{BATCH, SavedSeed, check_same_seed, impl_persist},
 };
 use serde::{Deserialize, Serialize};
 

@@ -1,7 +1,8 @@
 use dipnet_core::{
     Error, ErrorKind, Fresh, MemorySize, Merge, Update,
-    internal::{check, envelope::Kind, error, impl_persist},
+    internal::{check, envelope::Kind, error},
 };
+use dipnet_hash::internal::impl_persist;
 use serde::{Deserialize, Serialize};
 
 const KIND: Kind = Kind {

@@ -5,8 +5,9 @@ use core::{fmt, iter};
 
 use dipnet_core::{
     Error, ErrorKind, Fresh, MemorySize, Merge, Update,
-    internal::{check, envelope::Kind, error, impl_persist, memory, wire::Numbers},
+    internal::{check, envelope::Kind, error, memory, wire::Numbers},
 };
+use dipnet_hash::internal::impl_persist;
 use serde::{Deserialize, Serialize};
 
 use self::field::PRIME;

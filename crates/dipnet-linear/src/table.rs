@@ -13,8 +13,8 @@ use dipnet_core::{
 use dipnet_hash::{
     Fingerprinter, Seed,
     internal::{
-        BATCH, Backend, MAX_WIDTH, Random, RowHash, SavedSeed, check_same_seed, prefer_huge_pages,
-        prefetch,
+        Ahead, BATCH, Backend, MAX_WIDTH, Random, RowHash, SavedSeed, check_same_seed,
+        prefer_huge_pages, prefetch,
     },
 };
 use serde::{Deserialize, Serialize};
@@ -228,6 +228,16 @@ impl Table {
         });
     }
 
+    /// Adds 1 to the cells of each fingerprint, and meanwhile fetches the items that lie `ahead`.
+    pub(crate) fn add_each(&mut self, backend: Backend, fingerprints: &[u64], ahead: Ahead) {
+        let mut fetch = ahead.in_steps(self.depth() * (fingerprints.len() / 8));
+        self.for_each_row(backend, fingerprints, |_, row| {
+            row.scatter_and(&mut fetch, &[(); BATCH], |cell, ()| {
+                *cell = cell.wrapping_add(1)
+            });
+        });
+    }
+
     /// Passes if `other` has the same shape and seed.
     pub(crate) fn check_alike(&self, other: &Self) -> Result<(), Error> {
         check::same("width", self.width, other.width)?;
@@ -334,7 +344,18 @@ pub(crate) struct Row<'a> {
 impl Row<'_> {
     /// Hands `visit` each key's cell, and the value that goes with it.
     #[inline(always)]
-    pub(crate) fn scatter<V: Copy>(self, values: &[V], mut visit: impl FnMut(&mut u64, V)) {
+    pub(crate) fn scatter<V: Copy>(self, values: &[V], visit: impl FnMut(&mut u64, V)) {
+        self.scatter_and(|| (), values, visit);
+    }
+
+    /// The same, and calls `between` once for every eight keys.
+    #[inline(always)]
+    fn scatter_and<V: Copy>(
+        self,
+        mut between: impl FnMut(),
+        values: &[V],
+        mut visit: impl FnMut(&mut u64, V),
+    ) {
         let Self { cells, columns, .. } = self;
         // The compiler does not unroll a loop with a bounds check, and unrolling saves a third.
         let (eights, last_columns) = columns.as_chunks::<8>();
@@ -346,6 +367,7 @@ impl Row<'_> {
             {
                 fetch(cells, later);
             }
+            between();
             for lane in 0..8 {
                 visit(&mut cells[columns[lane] as usize], values[lane]);
             }

@@ -43,6 +43,11 @@ impl Batch<'_> {
     }
 }
 
+/// Whether a tally is worth a trial, for a sketch that takes `cost` for each key.
+pub(crate) fn may_pay(cost: usize) -> bool {
+    cost > 2 * TALLY_COST
+}
+
 /// Hands `consume` all of `items`, in any order. `cost` is its time for one key, in the unit of
 /// [`TALLY_COST`].
 #[inline(always)]
@@ -54,11 +59,7 @@ pub(crate) fn for_each_batch<T: Item>(
     mut consume: impl FnMut(Batch<'_>),
 ) {
     let mut tally = None;
-    let mut resting = if cost > 2 * TALLY_COST {
-        TRIAL
-    } else {
-        usize::MAX
-    };
+    let mut resting = if may_pay(cost) { TRIAL } else { usize::MAX };
     internal::for_each_batch(hasher, backend, items, |fingerprints| {
         if resting > 0 {
             resting -= 1;

@@ -5,11 +5,11 @@ use core::{fmt, ops::RangeInclusive};
 
 use dipnet_core::{
     Error, Fresh, MemorySize, Merge, Update,
-    internal::{check, envelope::Kind, error, impl_persist, memory, stats, wire::Numbers},
+    internal::{check, envelope::Kind, error, memory, stats, wire::Numbers},
 };
 use dipnet_hash::{
     Fingerprinter, Item, Seed,
-    internal::{Backend, Random, SavedSeed, check_same_seed, prefer_huge_pages},
+    internal::{Backend, Random, SavedSeed, check_same_seed, impl_persist, prefer_huge_pages},
 };
 use layer::{Batch, Entry, Layer, Sum};
 use serde::{Deserialize, Serialize};

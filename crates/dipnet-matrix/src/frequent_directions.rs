@@ -4,8 +4,9 @@ use core::{fmt, ops::RangeInclusive};
 
 use dipnet_core::{
     Error, ErrorKind, Fresh, MemorySize, Merge, Update,
-    internal::{check, envelope::Kind, error, impl_persist, memory, wire::Numbers},
+    internal::{check, envelope::Kind, error, memory, wire::Numbers},
 };
+use dipnet_hash::internal::impl_persist;
 use serde::{Deserialize, Serialize};
 
 use crate::{

@@ -3,12 +3,9 @@ mod state;
 
 use core::fmt;
 
-use dipnet_core::{
-    Error, Estimate, Fresh, MemorySize, Merge, Update,
-    internal::{envelope::Kind, impl_persist},
-};
+use dipnet_core::{Error, Estimate, Fresh, MemorySize, Merge, Update, internal::envelope::Kind};
 use dipnet_distinct::internal::kmv_capacity_for;
-use dipnet_hash::{Item, Seed};
+use dipnet_hash::{Item, Seed, internal::impl_persist};
 use state::{Form, Side, State, Wire};
 
 const GRAPH: Kind = Kind {

@@ -5,12 +5,12 @@ use dipnet_core::{
     internal::{
         check,
         envelope::{self, Kind},
-        estimate, impl_persist,
+        estimate,
         rank::nearest_rank,
         rounding::add_to,
     },
 };
-use dipnet_hash::internal::{BATCH, Backend};
+use dipnet_hash::internal::{BATCH, Backend, impl_persist, is_shorter};
 use serde::{Deserialize, Serialize};
 
 use crate::{
@@ -493,7 +493,11 @@ impl UpdateWeighted<f64> for DdSketch {
 
 impl Extend<f64> for DdSketch {
     fn extend<I: IntoIterator<Item = f64>>(&mut self, values: I) {
-        let (backend, mut values) = (Backend::current(), values.into_iter());
+        let mut values = values.into_iter();
+        if is_shorter(&values, 32) {
+            return values.for_each(|value| self.update(&value));
+        }
+        let backend = Backend::current();
         let mut batch = [0.0; BATCH];
         loop {
             let mut len = 0;

@@ -6,14 +6,14 @@ use dipnet_core::{
     internal::{
         check,
         envelope::Kind,
-        error, estimate, impl_persist,
+        error, estimate,
         rank::nearest_rank,
         wire::{Keys, Numbers},
     },
 };
 use dipnet_hash::{
     Seed,
-    internal::{Draws, DrawsWire, next_seed},
+    internal::{Draws, DrawsWire, impl_persist, next_seed},
 };
 use serde::{Deserialize, Serialize};
 

@@ -3,11 +3,11 @@ use core::fmt;
 
 use dipnet_core::{
     Error, Estimate, MemorySize, Update,
-    internal::{check, envelope::Kind, error, estimate, impl_persist, memory, wire, wire::Numbers},
+    internal::{check, envelope::Kind, error, estimate, memory, wire, wire::Numbers},
 };
 use dipnet_hash::{
     Fingerprinter, Item, Seed,
-    internal::{Backend, Random, SavedSeed, for_each_batch, next_seed, table_hasher},
+    internal::{Backend, Random, SavedSeed, for_each_batch, impl_persist, next_seed, table_hasher},
 };
 use hashbrown::HashTable;
 use serde::{Deserialize, Serialize};

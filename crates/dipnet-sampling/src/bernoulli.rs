@@ -3,11 +3,11 @@ use core::fmt;
 
 use dipnet_core::{
     Error, Estimate, Fresh, Key, MemorySize, Merge, Update,
-    internal::{check, envelope::Kind, impl_persist, wire::Keys},
+    internal::{check, envelope::Kind, wire::Keys},
 };
 use dipnet_hash::{
     Seed,
-    internal::{Draws, DrawsWire, next_seed},
+    internal::{Draws, DrawsWire, impl_persist, next_seed},
 };
 use serde::{Deserialize, Serialize};
 

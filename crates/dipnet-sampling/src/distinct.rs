@@ -6,13 +6,12 @@ use dipnet_core::{
     internal::{
         check,
         envelope::Kind,
-        impl_persist,
         wire::{Keys, Numbers},
     },
 };
 use dipnet_hash::{
     Fingerprinter, Item, Seed,
-    internal::{check_same_seed, table_hasher},
+    internal::{check_same_seed, impl_persist, table_hasher},
 };
 use hashbrown::HashTable;
 use serde::{Deserialize, Serialize};

@@ -3,11 +3,11 @@ use core::fmt;
 
 use dipnet_core::{
     Error, ErrorKind, Estimate, Fresh, GeneralTurnstile, MemorySize, Merge, Update, UpdateWeighted,
-    internal::{check, envelope::Kind, error, impl_persist, wire::Numbers},
+    internal::{check, envelope::Kind, error, wire::Numbers},
 };
 use dipnet_hash::{
     Fingerprinter, Seed,
-    internal::{Random, SavedSeed, check_same_seed, table_hasher},
+    internal::{Random, SavedSeed, check_same_seed, impl_persist, table_hasher},
 };
 use hashbrown::HashTable;
 use serde::{Deserialize, Serialize};

@@ -6,11 +6,13 @@ use dipnet_core::{
     internal::{
         check,
         envelope::{self, Kind},
-        impl_persist,
         wire::Keys,
     },
 };
-use dipnet_hash::{Item, Seed, internal::check_same_seed};
+use dipnet_hash::{
+    Item, Seed,
+    internal::{check_same_seed, impl_persist},
+};
 use serde::{Deserialize, Serialize};
 
 use crate::{

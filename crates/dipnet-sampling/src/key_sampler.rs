@@ -2,11 +2,11 @@ use core::fmt;
 
 use dipnet_core::{
     Error, Estimate,
-    internal::{check, envelope::Kind, impl_persist},
+    internal::{check, envelope::Kind},
 };
 use dipnet_hash::{
     Fingerprinter, Item, Seed,
-    internal::{Random, SavedSeed},
+    internal::{Random, SavedSeed, impl_persist},
 };
 use serde::{Deserialize, Serialize};
 

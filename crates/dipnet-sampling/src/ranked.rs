@@ -238,7 +238,7 @@ macro_rules! ranked_sampler {
 
             use dipnet_core::{
                 Error, Fresh, Key, MemorySize, Merge, RealWeights, Update, UpdateWeighted,
-                internal::{check, impl_persist},
+                internal::check,
             };
             use dipnet_hash::{
                 Seed,
@@ -367,7 +367,7 @@ macro_rules! ranked_sampler {
                 }
             }
 
-    impl_persist!($kind, $sampler<T>, T: Key);
+    dipnet_hash::internal::impl_persist!($kind, $sampler<T>, T: Key);
         };
     };
 }

@@ -3,11 +3,11 @@ use core::fmt;
 
 use dipnet_core::{
     Error, Estimate, Fresh, Key, MemorySize, Merge, Update,
-    internal::{check, envelope::Kind, impl_persist, wire::Keys},
+    internal::{check, envelope::Kind, wire::Keys},
 };
 use dipnet_hash::{
     Seed,
-    internal::{Draws, DrawsWire, Random, next_seed},
+    internal::{Draws, DrawsWire, Random, impl_persist, is_shorter, next_seed},
 };
 use serde::{Deserialize, Serialize};
 
@@ -178,9 +178,12 @@ impl<Q: ToOwned + ?Sized> Update<Q> for Reservoir<Q::Owned> {
     where
         Q: 'a,
     {
+        let mut items = items.into_iter();
+        if is_shorter(&items, 24) {
+            return items.for_each(|item| self.update(item));
+        }
         // The kept items lie far apart, so each is a cache miss. Copied together, their misses
         // overlap.
-        let mut items = items.into_iter();
         let mut kept = [None; COPIED_TOGETHER];
         loop {
             let mut len = 0;

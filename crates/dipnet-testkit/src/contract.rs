@@ -87,6 +87,11 @@ impl<S: Summary, T> Contract<S, T> {
         T: Borrow<U>,
     {
         self.check_bulk(|summary, inputs| summary.update_batch(inputs.iter().map(T::borrow)));
+        // A summary takes a batch that is known to be short by the loop, so these hide their length.
+        self.check_bulk_of(&[7], |summary, inputs| {
+            let mut inputs = inputs.iter().map(T::borrow);
+            summary.update_batch(std::iter::from_fn(|| inputs.next()));
+        });
         self
     }
 
@@ -130,12 +135,16 @@ impl<S: Summary, T> Contract<S, T> {
     }
 
     fn check_bulk(&self, feed_bulk: impl Fn(&mut S, &[T])) {
+        self.check_bulk_of(&[1, 7, 65, BATCH, BATCH + 1, self.stream.len()], feed_bulk);
+    }
+
+    fn check_bulk_of(&self, lengths: &[usize], feed_bulk: impl Fn(&mut S, &[T])) {
         for seed in [SEED, Seed::secret(SECRET)] {
             let expected = self.fed(seed, &self.stream);
             for backend in Backend::available() {
                 let looped = backend.force(|| self.fed(seed, &self.stream));
                 self.assert_same(&looped, &expected, backend.name());
-                for len in [1, 7, 65, BATCH, BATCH + 1, self.stream.len()] {
+                for &len in lengths {
                     let mut summary = (self.build)(seed);
                     backend.force(|| {
                         feed_bulk(&mut summary, &[]);

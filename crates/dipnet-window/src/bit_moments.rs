@@ -2,8 +2,9 @@ use core::f64::consts::LOG2_E;
 
 use dipnet_core::{
     CashRegister, Confidence, Error, Estimate, MemorySize, Update, UpdateWeighted,
-    internal::{envelope::Kind, error, estimate, impl_persist, rounding::is_exact_power_sum},
+    internal::{envelope::Kind, error, estimate, rounding::is_exact_power_sum},
 };
+use dipnet_hash::internal::impl_persist;
 use serde::{Deserialize, Serialize};
 
 use crate::{

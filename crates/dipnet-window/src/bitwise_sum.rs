@@ -2,8 +2,9 @@ use alloc::vec::Vec;
 
 use dipnet_core::{
     Error, Estimate, MemorySize, Update,
-    internal::{check, envelope::Kind, impl_persist, memory},
+    internal::{check, envelope::Kind, memory},
 };
+use dipnet_hash::internal::impl_persist;
 use serde::{Deserialize, Serialize};
 
 use crate::{

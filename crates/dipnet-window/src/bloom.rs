@@ -2,12 +2,12 @@ use alloc::vec::Vec;
 
 use dipnet_core::{
     Error, ErrorKind, MemorySize, Persist, Update,
-    internal::{check, envelope::Kind, error, impl_persist, wire::Bytes},
+    internal::{check, envelope::Kind, error, wire::Bytes},
 };
 use dipnet_filters::{Bloom, sizing};
 use dipnet_hash::{
     Fingerprinter, Item, Seed,
-    internal::{Backend, Random, SavedSeed, for_each_batch},
+    internal::{Backend, Random, SavedSeed, for_each_batch, impl_persist, is_shorter},
 };
 use serde::{Deserialize, Serialize};
 
@@ -173,6 +173,10 @@ impl SlidingBloom {
     /// What [`contains`](Self::contains) says of each item, in order. This is the tuned path.
     #[must_use]
     pub fn contains_batch<T: Item>(&self, items: impl IntoIterator<Item = T>) -> Vec<bool> {
+        let items = items.into_iter();
+        if is_shorter(&items, 96) {
+            return items.map(|item| self.contains(&item)).collect();
+        }
         let mut found = Vec::new();
         for_each_batch(self.hasher, Backend::current(), items, |fingerprints| {
             let done = found.len();
@@ -334,7 +338,7 @@ fn check_panes(panes: usize) -> Result<u64, Error> {
     check::range("panes", panes, 1..=MAX_PANES).map(|panes| panes as u64)
 }
 
-takes_hashed_items!(SlidingBloom, SlidingBloom::take_batch);
+takes_hashed_items!(SlidingBloom, 8, SlidingBloom::take_batch);
 
 impl MemorySize for SlidingBloom {
     fn memory_bytes(&self) -> usize {

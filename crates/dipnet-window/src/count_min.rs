@@ -3,11 +3,11 @@ use core::{f64::consts::E, iter};
 
 use dipnet_core::{
     CashRegister, Error, Estimate, MemorySize, UpdateWeighted,
-    internal::{check, envelope::Kind, estimate, impl_persist, memory},
+    internal::{check, envelope::Kind, estimate, memory},
 };
 use dipnet_hash::{
     Fingerprinter, Item, Seed,
-    internal::{MAX_WIDTH, Random, RowHash, SavedSeed},
+    internal::{MAX_WIDTH, Random, RowHash, SavedSeed, impl_persist},
 };
 use serde::{Deserialize, Serialize};
 

@@ -1,7 +1,5 @@
-use dipnet_core::{
-    Error, Estimate, MemorySize, Update,
-    internal::{envelope::Kind, impl_persist},
-};
+use dipnet_core::{Error, Estimate, MemorySize, Update, internal::envelope::Kind};
+use dipnet_hash::internal::impl_persist;
 use serde::{Deserialize, Serialize};
 
 use crate::{

@@ -1,8 +1,12 @@
 use dipnet_core::{
     CashRegister, Error, Estimate, MemorySize, Update, UpdateWeighted,
-    internal::{envelope::Kind, impl_persist},
+    internal::{
+        envelope::{self, Kind},
+        wire,
+    },
 };
-use serde::{Deserialize, Serialize};
+use dipnet_hash::internal::{impl_persist, is_shorter};
+use serde::Serialize;
 
 use crate::{
     clock::{Clock, ClockWire, clock_methods},
@@ -189,13 +193,14 @@ impl Dgim {
         }
     }
 
-    fn from_wire(wire: Wire, _secret: Option<[u8; 16]>) -> Result<Self, Error> {
-        let clock = Clock::from_wire(wire.clock)?;
-        let per_size = PerSize::from_wire(wire.per_size)?;
+    fn open(bytes: &[u8], _secret: Option<[u8; 16]>) -> Result<Self, Error> {
+        let body = envelope::open_from(KIND.version, KIND, bytes)?.body;
+        let ((clock, per_size), ones) = wire::decode_front(body)?;
+        let (clock, per_size) = (Clock::from_wire(clock)?, PerSize::from_wire(per_size)?);
         Ok(Self {
             clock,
             per_size,
-            ones: Ones::from_wire(wire.ones, &clock, per_size)?,
+            ones: Ones::from_wire(OnesWire::decode(ones)?, &clock, per_size)?,
         })
     }
 }
@@ -223,6 +228,10 @@ impl UpdateWeighted<bool> for Dgim {
 
 impl Extend<bool> for Dgim {
     fn extend<I: IntoIterator<Item = bool>>(&mut self, bits: I) {
+        let bits = bits.into_iter();
+        if is_shorter(&bits, 128) {
+            return bits.for_each(|bit| self.update(&bit));
+        }
         for_each_packed(bits, |words, len| self.take_packed(words, len));
     }
 }
@@ -235,11 +244,11 @@ impl MemorySize for Dgim {
 
 debug_by_accessors!(Dgim: window, now, per_size, buckets);
 
-#[derive(Serialize, Deserialize)]
+#[derive(Serialize)]
 struct Wire {
     clock: ClockWire,
     per_size: u32,
     ones: OnesWire,
 }
 
-impl_persist!(KIND, Dgim);
+impl_persist!(open = Self::open, KIND, Dgim);

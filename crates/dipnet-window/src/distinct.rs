@@ -2,14 +2,14 @@ use alloc::vec::Vec;
 
 use dipnet_core::{
     Error, Estimate, Fresh, MemorySize, Merge,
-    internal::{check, envelope::Kind, estimate, impl_persist},
+    internal::{check, envelope::Kind, estimate},
 };
 use dipnet_distinct::internal::{
     kmv_capacity_for, kmv_check_capacity, kmv_distinct, kmv_hasher, kmv_standard_error,
 };
 use dipnet_hash::{
     Fingerprinter, Seed,
-    internal::{SavedSeed, check_same_seed},
+    internal::{SavedSeed, check_same_seed, impl_persist},
 };
 use serde::{Deserialize, Serialize};
 

@@ -170,13 +170,18 @@ impl<B> Histogram<B> {
 
 fn check_ticks<W>(buckets: &[(u64, W)], clock: &Clock) -> Result<(), Error> {
     let is_in_window = |&(tick, _): &(u64, W)| (clock.start()..=clock.now()).contains(&tick);
+    // It never stops early, which lets the compiler use vectors.
+    let pairs = buckets.iter().zip(buckets.iter().skip(1));
+    let is_sorted = pairs.fold(true, |is_sorted, (older, newer)| {
+        is_sorted & (older.0 <= newer.0)
+    });
     check::intact(
         buckets
             .first()
             .into_iter()
             .chain(buckets.last())
             .all(is_in_window)
-            && buckets.is_sorted_by_key(|&(tick, _)| tick),
+            && is_sorted,
         "a bucket's tick is out of order or outside the window",
     )
 }

@@ -43,16 +43,21 @@ macro_rules! batches_at_by_update {
 pub(crate) use batches_at_by_update;
 
 /// The ways to feed a type that has the fields `clock`, `seed` and `hasher`, and a method
-/// `take(tick, fingerprint)`. A second argument is a faster way to take fingerprints a tick apart.
+/// `take(tick, fingerprint)`. Two more arguments are the length of the shortest batch that pays, and a
+/// faster way to take its fingerprints a tick apart.
 macro_rules! takes_hashed_items {
     ($summary:ident) => {
-        takes_hashed_items!($summary, |summary: &mut $summary, fingerprints: &[u64]| {
-            for &fingerprint in fingerprints {
-                summary.take(summary.clock.next(), fingerprint);
+        takes_hashed_items!(
+            $summary,
+            64,
+            |summary: &mut $summary, fingerprints: &[u64]| {
+                for &fingerprint in fingerprints {
+                    summary.take(summary.clock.next(), fingerprint);
+                }
             }
-        });
+        );
     };
-    ($summary:ident, $take_batch:expr) => {
+    ($summary:ident, $short:literal, $take_batch:expr) => {
         impl $summary {
             /// Takes one occurrence of `item` at the given [tick](crate#time).
             #[inline]
@@ -97,8 +102,12 @@ macro_rules! takes_hashed_items {
 
         impl<T: dipnet_hash::Item> Extend<T> for $summary {
             fn extend<I: IntoIterator<Item = T>>(&mut self, items: I) {
-                use dipnet_hash::internal::{Backend, for_each_batch};
+                use dipnet_hash::internal::{Backend, for_each_batch, is_shorter};
 
+                let items = items.into_iter();
+                if is_shorter(&items, $short) {
+                    return items.for_each(|item| dipnet_core::Update::<T>::update(self, &item));
+                }
                 for_each_batch(self.hasher, Backend::current(), items, |fingerprints| {
                     ($take_batch)(self, fingerprints);
                 });

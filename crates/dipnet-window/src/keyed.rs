@@ -3,9 +3,9 @@ use core::borrow::Borrow;
 
 use dipnet_core::{
     CashRegister, Error, Estimate, Key, MemorySize, Update, UpdateWeighted,
-    internal::{envelope::Kind, estimate, impl_persist},
+    internal::{envelope::Kind, estimate},
 };
-use dipnet_hash::Item;
+use dipnet_hash::{Item, internal::impl_persist};
 use serde::{Deserialize, Serialize};
 
 use crate::{

@@ -3,11 +3,11 @@ use core::mem;
 
 use dipnet_core::{
     Error, Estimate, MemorySize,
-    internal::{check, envelope::Kind, estimate, impl_persist},
+    internal::{check, envelope::Kind, estimate},
 };
 use dipnet_hash::{
     Fingerprinter, Seed,
-    internal::{Random, SavedSeed, next_seed},
+    internal::{Random, SavedSeed, impl_persist, next_seed},
 };
 use dipnet_sampling::{Ams, internal as ams};
 use serde::{Deserialize, Serialize};

@@ -2,7 +2,10 @@
 
 use alloc::{borrow::Cow, vec::Vec};
 
-use dipnet_core::{Error, internal::check};
+use dipnet_core::{
+    Error,
+    internal::{check, wire},
+};
 use serde::{Deserialize, Serialize};
 
 use crate::{
@@ -73,6 +76,11 @@ impl Layout {
             top: top.saturating_sub(u32::from(digits >> top < per_size.0.into())),
             least: per_size.get() - 1,
         }
+    }
+
+    fn buckets(self) -> usize {
+        let spare = (self.digits & ((1 << self.top) - 1)).count_ones() as usize;
+        self.top as usize * self.least + spare + (self.digits >> self.top) as usize - self.least
     }
 
     /// Each size and its number of buckets, from the smallest.
@@ -271,9 +279,8 @@ impl Ones {
         per_size: PerSize,
     ) -> Result<Self, Error> {
         check::intact(wire.total <= MAX_SAVED_COUNT, "a total is too large")?;
-        let sizes = Layout::of(wire.total, per_size).sizes();
         check::intact(
-            sizes.map(|(_, buckets)| buckets).sum::<usize>() == wire.ticks.len(),
+            Layout::of(wire.total, per_size).buckets() == wire.ticks.len(),
             "the number of buckets does not fit their total",
         )?;
         Ok(Self {
@@ -287,4 +294,25 @@ impl Ones {
 pub(crate) struct OnesWire {
     total: u128,
     ticks: Vec<(u64, ())>,
+}
+
+impl OnesWire {
+    /// Decodes the last field of a body. This copies the ticks in bulk, where serde reads each.
+    pub(crate) fn decode(bytes: &[u8]) -> Result<Self, Error> {
+        let ((total, len), ticks): ((u128, u64), _) = wire::decode_front(bytes)?;
+        let (ticks, rest) = ticks.as_chunks();
+        check::intact(
+            ticks.len() as u64 >= len,
+            "a field runs past the end of the body",
+        )?;
+        check::intact(
+            ticks.len() as u64 == len && rest.is_empty(),
+            "bytes follow the last field",
+        )?;
+        let ticks = ticks.iter().map(|&tick| (u64::from_le_bytes(tick), ()));
+        Ok(Self {
+            total,
+            ticks: ticks.collect(),
+        })
+    }
 }

@@ -2,11 +2,11 @@ use alloc::{borrow::ToOwned, vec::Vec};
 
 use dipnet_core::{
     Error, Key, MemorySize, Update,
-    internal::{check, envelope::Kind, error, impl_persist, wire::Keys},
+    internal::{check, envelope::Kind, error, wire::Keys},
 };
 use dipnet_hash::{
     Seed,
-    internal::{Random, SavedSeed, next_seed},
+    internal::{Random, SavedSeed, impl_persist, next_seed},
 };
 use serde::{Deserialize, Serialize};
 

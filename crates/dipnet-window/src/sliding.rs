@@ -3,8 +3,9 @@ use core::ops::RangeInclusive;
 
 use dipnet_core::{
     Error, Fresh, MemorySize, Merge, Persist, StreamModel, Update, UpdateWeighted,
-    internal::{check, envelope::Kind, error, impl_persist, persist::open_nested, wire::Bytes},
+    internal::{check, envelope::Kind, error, persist::open_nested, wire::Bytes},
 };
+use dipnet_hash::internal::{impl_persist, is_shorter};
 use serde::{Deserialize, Serialize};
 
 use crate::{
@@ -331,7 +332,11 @@ impl<T: ?Sized, S: Merge + Fresh + Update<T>> Update<T> for Sliding<S> {
     where
         T: 'a,
     {
-        self.take_by_pane(items.into_iter(), |pane, items| pane.update_batch(items));
+        let items = items.into_iter();
+        if is_shorter(&items, 64) {
+            return items.for_each(|item| self.update(item));
+        }
+        self.take_by_pane(items, |pane, items| pane.update_batch(items));
     }
 }
 

@@ -1,7 +1,8 @@
 use dipnet_core::{
     Confidence, Error, Estimate, MemorySize, Update,
-    internal::{envelope::Kind, estimate, impl_persist},
+    internal::{envelope::Kind, estimate},
 };
+use dipnet_hash::internal::impl_persist;
 use serde::{Deserialize, Serialize};
 
 use crate::{

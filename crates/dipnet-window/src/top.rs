@@ -3,10 +3,10 @@ use core::{borrow::Borrow, ops::RangeInclusive};
 
 use dipnet_core::{
     CashRegister, Error, Estimate, Key, MemorySize, Ranked, Update, UpdateWeighted,
-    internal::{check, envelope::Kind, error, estimate, impl_persist, ranking},
+    internal::{check, envelope::Kind, error, estimate, ranking},
 };
 use dipnet_counters::{MisraGries, Trend, internal::trends};
-use dipnet_hash::Item;
+use dipnet_hash::{Item, internal::impl_persist};
 use serde::{Deserialize, Serialize};
 
 use crate::{

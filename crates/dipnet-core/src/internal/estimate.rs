@@ -37,6 +37,23 @@ pub fn within<V: Copy + PartialOrd>(
     }
 }
 
+/// As [`within`], for a `value` that is known to lie in the interval.
+#[inline(always)]
+pub fn ordered<V: Copy + PartialOrd>(
+    value: V,
+    lower: V,
+    upper: V,
+    confidence: Confidence,
+) -> Estimate<V> {
+    debug_assert!(lower <= value && value <= upper);
+    Estimate {
+        value,
+        lower,
+        upper,
+        confidence,
+    }
+}
+
 /// The confidence of a theorem whose bound fails with probability at most `delta`. It stays below
 /// 1 when `1 - delta` would round to it.
 #[inline]

@@ -1,4 +1,4 @@
-//! Turns a pair of conversions to and from a wire struct into `Persist` and serde's traits.
+//! What every implementation of `Persist` and of serde's traits shares.
 
 pub use alloc::vec::Vec;
 use core::fmt;
@@ -11,57 +11,6 @@ use serde::{
 
 use super::error;
 use crate::{Error, ErrorKind, Persist};
-
-/// Implements `Persist`, `Serialize` and `Deserialize` for a type with these private methods:
-///
-/// ```text
-/// fn to_wire(&self) -> Wire<'_>;
-/// fn from_wire(wire: Wire<'_>, secret: Option<[u8; 16]>) -> Result<Self, Error>;
-/// ```
-///
-/// Call it as `impl_persist!(KIND, CountMin)` or `impl_persist!(KIND, Reservoir<T>, T: Key)`.
-///
-/// A kind with several versions names its own loader, which takes the bytes and the secret:
-/// `impl_persist!(open = Self::open, KIND, DdSketch)`.
-#[doc(hidden)]
-#[macro_export]
-macro_rules! __impl_persist {
-    (open = $open:expr, $kind:expr, $summary:ty $(, $($generics:tt)+)?) => {
-        const _: () = {
-            use $crate::internal::{envelope, persist::{self, serde}};
-
-            impl<$($($generics)+)?> $crate::Persist for $summary {
-                fn to_bytes(&self) -> persist::Vec<u8> {
-                    envelope::seal($kind, &self.to_wire())
-                }
-                fn from_bytes(bytes: &[u8]) -> Result<Self, $crate::Error> {
-                    $open(bytes, None).map_err(persist::blame_file)
-                }
-                fn from_bytes_with_secret(bytes: &[u8], secret: [u8; 16]) -> Result<Self, $crate::Error> {
-                    $open(bytes, Some(secret)).map_err(persist::blame_file)
-                }
-            }
-
-            impl<$($($generics)+)?> serde::Serialize for $summary {
-                fn serialize<Out: serde::Serializer>(&self, serializer: Out) -> Result<Out::Ok, Out::Error> {
-                    serializer.serialize_bytes(&$crate::Persist::to_bytes(self))
-                }
-            }
-
-            impl<'de, $($($generics)+)?> serde::Deserialize<'de> for $summary {
-                fn deserialize<In: serde::Deserializer<'de>>(deserializer: In) -> Result<Self, In::Error> {
-                    persist::deserialize(deserializer)
-                }
-            }
-        };
-    };
-    ($kind:expr, $summary:ty $(, $($generics:tt)+)?) => {
-        $crate::__impl_persist!(
-            open = |bytes, secret| Self::from_wire($crate::internal::envelope::open($kind, bytes)?, secret),
-            $kind, $summary $(, $($generics)+)?
-        );
-    };
-}
 
 /// Loaders reuse the checks of constructors and merges, but a value that fails them came from the
 /// file and not from the caller.

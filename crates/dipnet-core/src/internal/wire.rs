@@ -24,12 +24,12 @@ fn config() -> impl Config {
         .with_fixed_int_encoding()
 }
 
-struct Append<'a>(&'a mut Vec<u8>);
+struct Append<F>(F);
 
-impl Writer for Append<'_> {
-    #[inline]
+impl<F: FnMut(&[u8])> Writer for Append<F> {
+    #[inline(always)]
     fn write(&mut self, bytes: &[u8]) -> Result<(), EncodeError> {
-        self.0.extend_from_slice(bytes);
+        self.0(bytes);
         Ok(())
     }
 }
@@ -39,8 +39,8 @@ fn write(wire: &impl Serialize, writer: impl Writer) {
         .expect("wire structs have known lengths, and memory is the only sink");
 }
 
-pub(super) fn encode(wire: &impl Serialize, out: &mut Vec<u8>) {
-    write(wire, Append(out));
+pub(super) fn encode(wire: &impl Serialize, append: impl FnMut(&[u8])) {
+    write(wire, Append(append));
 }
 
 pub(super) fn encoded_len(wire: &impl Serialize) -> usize {
@@ -50,6 +50,14 @@ pub(super) fn encoded_len(wire: &impl Serialize) -> usize {
 }
 
 pub(super) fn decode<'a, W: Deserialize<'a>>(body: &'a [u8]) -> Result<W, Error> {
+    let (wire, rest) = decode_front(body)?;
+    // bincode itself accepts trailing bytes.
+    check::intact(rest.is_empty(), "bytes follow the last field")?;
+    Ok(wire)
+}
+
+/// Decodes the first fields of `body`, and gives the bytes after them.
+pub fn decode_front<'a, W: Deserialize<'a>>(body: &'a [u8]) -> Result<(W, &'a [u8]), Error> {
     let (wire, used) =
         bincode::serde::borrow_decode_from_slice(body, config()).map_err(|fault| match fault {
             DecodeError::UnexpectedEnd { .. } => {
@@ -57,9 +65,7 @@ pub(super) fn decode<'a, W: Deserialize<'a>>(body: &'a [u8]) -> Result<W, Error>
             }
             other => error::damaged(format_args!("a field cannot be read ({other})")),
         })?;
-    // bincode itself accepts trailing bytes.
-    check::intact(used == body.len(), "bytes follow the last field")?;
-    Ok(wire)
+    Ok((wire, &body[used..]))
 }
 
 /// Appends what `write` writes, behind its length.
@@ -160,11 +166,14 @@ impl<'a, T: Pod> Numbers<'a, T> {
                 "{field} ends in part of a number"
             )));
         }
-        let mut values = super::memory::zeroed(field, (bytes.len() / size_of::<T>()) as u64)?;
-        let target = bytemuck::cast_slice_mut(&mut values);
-        target.copy_from_slice(bytes);
+        let numbers = bytes.chunks_exact(size_of::<T>());
+        let mut values = super::memory::reserved(field, numbers.len() as u64)?;
+        match bytemuck::try_cast_slice(bytes) {
+            Ok(aligned) => values.extend_from_slice(aligned),
+            Err(_) => values.extend(numbers.map(bytemuck::pod_read_unaligned::<T>)),
+        }
         if cfg!(target_endian = "big") {
-            Self::swap_byte_order(target);
+            Self::swap_byte_order(bytemuck::cast_slice_mut(&mut values));
         }
         Ok(values)
     }

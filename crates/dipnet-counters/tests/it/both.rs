@@ -299,6 +299,23 @@ macro_rules! tests_of {
             }
 
             #[test]
+            fn a_batch_tells_apart_keys_that_share_a_hash() {
+                #[derive(Clone, Debug, PartialEq, Eq)]
+                struct Twin(u64);
+                impl Item for Twin {
+                    fn fingerprint(&self, hasher: &dipnet_counters::Fingerprinter) -> u64 {
+                        (self.0 / 2).fingerprint(hasher)
+                    }
+                }
+                let keys: Vec<Twin> = streams::zipf(2000, 1.1, 0).take(20_000).map(Twin).collect();
+                let mut batched = Summary::<Twin>::with_capacity(200).unwrap();
+                let mut looped = batched.clone();
+                batched.update_batch(&keys);
+                keys.iter().for_each(|key| looped.update(key));
+                assert!(batched.iter().eq(looped.iter()));
+            }
+
+            #[test]
             fn keys_need_not_be_text_and_load_only_as_their_type() {
                 let mut summary = Summary::<Vec<u8>>::with_capacity(4).unwrap();
                 summary.update_batch(b"\xff\n\xfe\n\xff".split(|&byte| byte == b'\n'));

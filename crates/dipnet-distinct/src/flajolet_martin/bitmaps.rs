@@ -3,13 +3,13 @@ use core::{f64::consts::LN_2, fmt};
 
 use dipnet_core::{
     Error, Estimate, Fresh, MemorySize, Merge, Update,
-    internal::{
-        check, envelope::Kind, estimate, impl_persist, memory, stats::DEFAULT_Z, wire::Numbers,
-    },
+    internal::{check, envelope::Kind, estimate, memory, stats::DEFAULT_Z, wire::Numbers},
 };
 use dipnet_hash::{
     Fingerprinter, Item, Seed,
-    internal::{Backend, Random, SavedSeed, check_same_seed, for_each_batch},
+    internal::{
+        Backend, Random, SavedSeed, check_same_seed, for_each_batch, impl_persist, is_shorter,
+    },
 };
 use serde::{Deserialize, Serialize};
 
@@ -247,6 +247,10 @@ impl<T: Item + ?Sized> Update<T> for FlajoletMartin {
 
 impl<T: Item> Extend<T> for FlajoletMartin {
     fn extend<I: IntoIterator<Item = T>>(&mut self, items: I) {
+        let items = items.into_iter();
+        if is_shorter(&items, 32) {
+            return items.for_each(|item| self.update(&item));
+        }
         let bitmaps = self.bitmaps.as_mut_slice();
         for_each_batch(self.hasher, Backend::current(), items, |fingerprints| {
             fingerprints

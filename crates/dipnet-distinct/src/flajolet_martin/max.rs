@@ -3,11 +3,11 @@ use core::{f64::consts::LN_2, fmt, iter};
 
 use dipnet_core::{
     Error, Estimate, Fresh, MemorySize, Merge, Update,
-    internal::{check, envelope::Kind, estimate, impl_persist, memory, wire::Numbers},
+    internal::{check, envelope::Kind, estimate, memory, wire::Numbers},
 };
 use dipnet_hash::{
     Fingerprinter, Item, Seed,
-    internal::{Backend, Random, SavedSeed, check_same_seed, for_each_batch},
+    internal::{Backend, Random, SavedSeed, check_same_seed, for_each_batch, impl_persist},
 };
 use serde::{Deserialize, Serialize};
 

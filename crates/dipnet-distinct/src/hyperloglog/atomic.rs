@@ -98,7 +98,7 @@ impl AtomicHyperLogLog {
             } else {
                 State::Dense(Registers::from_ranks(ranks))
             },
-            least: LeastRank::default(),
+            least: LeastRank::new(self.precision()),
         }
     }
 

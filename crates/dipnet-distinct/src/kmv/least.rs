@@ -1,6 +1,6 @@
 //! The least few of a set of hashes.
 
-use alloc::{collections::BinaryHeap, vec::Vec};
+use alloc::{collections::BinaryHeap, vec, vec::Vec};
 
 use dipnet_hash::{Fingerprinter, internal::table_hasher};
 use hashbrown::HashTable;
@@ -58,9 +58,7 @@ impl Least {
     }
 
     pub(super) fn sorted(&self) -> Vec<u64> {
-        let mut hashes = self.hashes().to_vec();
-        hashes.sort_unstable();
-        hashes
+        sorted(self.hashes(), self.held.peek().copied().unwrap_or(0))
     }
 
     /// The greatest held hash, once `capacity` are held.
@@ -147,6 +145,46 @@ impl Least {
     }
 }
 
+/// `hashes` in order. They are nearly uniform up to `greatest`, so dealing them into buckets by their
+/// high bits leaves little to do.
+fn sorted(hashes: &[u64], greatest: u64) -> Vec<u64> {
+    /// A fuller bucket means that the hashes are not uniform, as a forged file can arrange.
+    const MOST_IN_BUCKET: u32 = 16;
+
+    let bucket_bits = hashes.len().max(1).ilog2() + 2;
+    let shift = (u64::BITS - greatest.leading_zeros()).saturating_sub(bucket_bits);
+    let mut starts = vec![0_u32; (greatest >> shift) as usize + 1];
+    hashes
+        .iter()
+        .for_each(|hash| starts[(hash >> shift) as usize] += 1);
+    let mut sorted = hashes.to_vec();
+    if starts
+        .iter()
+        .fold(false, |any, &len| any | (len > MOST_IN_BUCKET))
+    {
+        sorted.sort_unstable();
+        return sorted;
+    }
+    let mut before = 0;
+    for start in &mut starts {
+        (*start, before) = (before, before + *start);
+    }
+    for &hash in hashes {
+        let start = &mut starts[(hash >> shift) as usize];
+        sorted[*start as usize] = hash;
+        *start += 1;
+    }
+    for end in 1..sorted.len() {
+        let (hash, mut at) = (sorted[end], end);
+        while at > 0 && sorted[at - 1] > hash {
+            sorted[at] = sorted[at - 1];
+            at -= 1;
+        }
+        sorted[at] = hash;
+    }
+    sorted
+}
+
 #[inline]
 fn add(index: &mut HashTable<u64>, hasher: Fingerprinter, hash: u64) {
     index.insert_unique(hasher.fingerprint(&hash), hash, |hash| {
@@ -161,3 +199,24 @@ impl PartialEq for Least {
 }
 
 impl Eq for Least {}
+
+#[cfg(test)]
+mod tests {
+    use dipnet_testkit::streams;
+
+    use super::*;
+
+    #[test]
+    fn uniform_and_crowded_hashes_are_sorted() {
+        let mut random = streams::random(0);
+        for len in [0, 1, 2, 17, 1000] {
+            for (shift, outlier) in [(0, None), (20, None), (62, None), (30, Some(u64::MAX))] {
+                let draws = (0..len).map(|_| random.next_u64() >> shift);
+                let mut hashes: Vec<u64> = draws.chain(outlier).collect();
+                let found = sorted(&hashes, hashes.iter().copied().max().unwrap_or(0));
+                hashes.sort_unstable();
+                assert_eq!(found, hashes);
+            }
+        }
+    }
+}

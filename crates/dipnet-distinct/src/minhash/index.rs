@@ -6,13 +6,13 @@ use dipnet_core::{
     internal::{
         check,
         envelope::Kind,
-        error, impl_persist, memory,
+        error, memory,
         wire::{Keys, Numbers},
     },
 };
 use dipnet_hash::{
     Seed,
-    internal::{SavedSeed, check_same_seed},
+    internal::{SavedSeed, check_same_seed, impl_persist},
 };
 use serde::{Deserialize, Serialize};
 

@@ -198,6 +198,12 @@ impl Signature {
         );
     }
 
+    /// Whether every slot was filled in round 0, so that no item goes on to another round.
+    #[inline(always)]
+    pub(super) fn is_settled(&self) -> bool {
+        self.ceiling <= self.value_mask()
+    }
+
     /// Takes a batch of which few are under the ceiling, which is in round 0.
     #[inline(always)]
     fn insert_few(&mut self, fingerprints: &[u64]) {

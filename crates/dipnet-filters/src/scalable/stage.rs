@@ -115,6 +115,11 @@ impl Stage {
         added > 0
     }
 
+    /// Whether `items` are faster one at a time, if this is the largest stage.
+    pub(super) fn is_short(&self, items: &impl Iterator) -> bool {
+        self.array.is_short(items, 192)
+    }
+
     /// Starts to load the words of a key, if the stage is too large for the cache.
     #[inline(always)]
     pub(super) fn fetch(&self, multipliers: &Multipliers, fingerprint: u64) {

@@ -1,4 +1,5 @@
 use dipnet_filters::{BlockedBloom, ErrorKind, prelude::*};
+use dipnet_hash::internal::Backend;
 use dipnet_testkit::{Contract, MergeLaw, assert_refused, streams};
 
 fn keeps_the_contract<const HASHES: u32>() {
@@ -59,5 +60,29 @@ fn a_shape_is_whole_blocks_and_whole_rounds() {
     }
     for bits in [0, 1 << 41, u64::MAX] {
         assert_refused(shaped(bits, 8), ErrorKind::InvalidParameter, "bits");
+    }
+}
+
+/// An array this long is summed while it is copied, and so before the checksum is known to match.
+#[test]
+fn a_long_file_is_the_same_on_every_back_end_and_its_damage_is_named() {
+    let mut filter = BlockedBloom::with_rate(10_000, 0.01, Seed::DEFAULT).unwrap();
+    filter.extend(0..10_000);
+    let saved = filter.to_bytes();
+    for backend in Backend::available() {
+        backend.force(|| {
+            assert_eq!(filter.to_bytes(), saved);
+            assert_eq!(BlockedBloom::from_bytes(&saved).unwrap(), filter);
+            let header = (4..8).chain(16..40);
+            for at in header.chain((40..saved.len()).rev().step_by(61)) {
+                let mut damaged = saved.clone();
+                damaged[at] ^= 1;
+                assert_refused(
+                    BlockedBloom::from_bytes(&damaged),
+                    ErrorKind::Damaged,
+                    "checksum",
+                );
+            }
+        });
     }
 }

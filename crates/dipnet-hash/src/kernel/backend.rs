@@ -128,6 +128,16 @@ impl Backend {
         self != Self::PORTABLE
     }
 
+    /// Whether this back end multiplies a vector of 64-bit words in one instruction.
+    #[inline]
+    pub fn multiplies_words(self) -> bool {
+        match self.0 {
+            #[cfg(target_arch = "x86_64")]
+            Level::Avx512 => true,
+            _ => false,
+        }
+    }
+
     /// Runs `kernel`, compiled for this instruction set. Only what is inlined gets the wider
     /// instructions, so mark the closure and all that it calls `#[inline(always)]`.
     #[inline(always)]

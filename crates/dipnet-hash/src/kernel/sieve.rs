@@ -1,7 +1,7 @@
 //! Compares 64 keys with a table of ranks at once, for HyperLogLog. The compiler's own vectors for
 //! these two steps move every key between register files, and take twice as long.
 
-use super::{Backend, backend::Level};
+use super::{Backend, backend::Level, read_scalar};
 
 /// Writes to `out` the entry of `table` that the top bits of each key choose.
 ///
@@ -9,26 +9,19 @@ use super::{Backend, backend::Level};
 ///
 /// If `table` has fewer than two entries.
 #[inline(always)]
-pub fn look_up_by_top_bits(table: &[u8], keys: &[u64; 64], out: &mut [u8; 64]) {
+pub fn look_up_by_top_bits<const N: usize>(table: &[u8], keys: &[u64; N], out: &mut [u8; N]) {
     assert!(table.len() >= 2, "no bit is needed to choose an entry");
     let shift = 64 - table.len().ilog2();
-    for (entries, keys) in out
-        .as_chunks_mut::<16>()
-        .0
-        .iter_mut()
-        .zip(keys.as_chunks::<16>().0)
-    {
-        for (entry, key) in entries.iter_mut().zip(keys) {
-            // SAFETY: the index has ⌊log₂ len⌋ bits, so it is below the length, and `entry` is a
-            // reference. The write is volatile only to keep the loop scalar.
-            unsafe {
-                (&raw mut *entry).write_volatile(*table.get_unchecked((key >> shift) as usize))
-            };
-        }
+    for (entry, key) in out.iter_mut().zip(keys) {
+        let index = (read_scalar(key) >> shift) as usize;
+        // SAFETY: the index has ⌊log₂ len⌋ bits, so it is below the length, and `entry` is a
+        // reference. The write is volatile only to keep the loop scalar.
+        unsafe { (&raw mut *entry).write_volatile(*table.get_unchecked(index)) };
     }
 }
 
 /// A word whose bit i tells whether key i has at least `zeros[i]` trailing zeros, which is below 64.
+/// It may also be set for a key that has fewer, but 31 or more.
 #[inline(always)]
 pub fn have_trailing_zeros(backend: Backend, keys: &[u64; 64], zeros: &[u8; 64]) -> u64 {
     match backend.0 {
@@ -41,7 +34,7 @@ pub fn have_trailing_zeros(backend: Backend, keys: &[u64; 64], zeros: &[u8; 64])
         }
         #[cfg(target_arch = "x86_64")]
         // SAFETY: this level includes AVX2.
-        Level::Avx2 => unsafe { x86::by_four(keys, zeros) },
+        Level::Avx2 => unsafe { x86::by_halves(keys, zeros) },
         #[cfg(target_arch = "x86_64")]
         // SAFETY: this level includes AVX-512F.
         Level::Avx512 => unsafe { x86::by_eight(keys, zeros) },
@@ -56,15 +49,19 @@ mod x86 {
 
     #[inline]
     #[target_feature(enable = "avx2")]
-    pub(super) fn by_four(keys: &[u64; 64], zeros: &[u8; 64]) -> u64 {
+    pub(super) fn by_halves(keys: &[u64; 64], zeros: &[u8; 64]) -> u64 {
         let mut mask = 0;
-        let fours = keys.as_chunks::<4>().0.iter().zip(zeros.as_chunks::<4>().0);
-        for (turn, (&keys, &zeros)) in fours.enumerate() {
-            let zeros = _mm256_cvtepu8_epi64(_mm_cvtsi32_si128(cast(zeros)));
-            let high = _mm256_sllv_epi64(_mm256_set1_epi64x(-1), zeros);
-            let low = _mm256_andnot_si256(high, cast(keys));
-            let have = _mm256_cmpeq_epi64(low, _mm256_setzero_si256());
-            mask |= (_mm256_movemask_pd(_mm256_castsi256_pd(have)) as u64) << (4 * turn);
+        let eights = keys.as_chunks::<8>().0.iter().zip(zeros.as_chunks::<8>().0);
+        for (turn, (&keys, &zeros)) in eights.enumerate() {
+            let [first, second]: [__m256; 2] = cast(keys);
+            let halves = _mm256_castps_si256(_mm256_shuffle_ps::<0b1000_1000>(first, second));
+            let halves = _mm256_permute4x64_epi64::<0b1101_1000>(halves);
+            let zeros = _mm256_cvtepu8_epi32(_mm_cvtsi64_si128(cast(zeros)));
+            // Bounded where the compiler sees it, which spares the shift a slower check.
+            let zeros = _mm256_min_epu32(zeros, _mm256_set1_epi32(31));
+            let low = _mm256_andnot_si256(_mm256_sllv_epi32(_mm256_set1_epi32(-1), zeros), halves);
+            let have = _mm256_cmpeq_epi32(low, _mm256_setzero_si256());
+            mask |= (_mm256_movemask_ps(_mm256_castsi256_ps(have)) as u64) << (8 * turn);
         }
         mask
     }
@@ -76,6 +73,7 @@ mod x86 {
         let eights = keys.as_chunks::<8>().0.iter().zip(zeros.as_chunks::<8>().0);
         for (mask, (&keys, &zeros)) in masks.iter_mut().zip(eights) {
             let zeros = _mm512_cvtepu8_epi64(_mm_cvtsi64_si128(cast(zeros)));
+            let zeros = _mm512_min_epu64(zeros, _mm512_set1_epi64(63));
             let high = _mm512_sllv_epi64(_mm512_set1_epi64(-1), zeros);
             let low = _mm512_andnot_si512(high, cast(keys));
             *mask = _mm512_testn_epi64_mask(low, low);
@@ -103,9 +101,13 @@ mod tests {
                 random.next_u64().unbounded_shl(shift)
             });
             let has = |at: usize| keys[at] % (1 << zeros[at]) == 0;
-            let expected = (0..64).map(|at| u64::from(has(at)) << at).sum();
+            let expected: u64 = (0..64).map(|at| u64::from(has(at)) << at).sum();
+            let allowed: u64 = (0..64)
+                .map(|at| u64::from(keys[at] % (1 << 31) == 0) << at)
+                .sum();
             for backend in Backend::available() {
-                assert_eq!(have_trailing_zeros(backend, &keys, &zeros), expected);
+                let found = have_trailing_zeros(backend, &keys, &zeros);
+                assert_eq!(found & !(allowed & !expected), expected);
             }
         }
     }

@@ -305,3 +305,17 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn a_batch_of_text_equals_the_loop_at_any_depth() {
+    let keys: Vec<String> = streams::zipf(300, 1.1, 0)
+        .take(1000)
+        .map(streams::text)
+        .collect();
+    for depth in [1, 5, 7] {
+        let (mut batched, mut looped) = (sketch(64, depth), sketch(64, depth));
+        batched.update_batch(&keys);
+        keys.iter().for_each(|key| looped.update(key));
+        assert_eq!(batched, looped);
+    }
+}

@@ -3,9 +3,9 @@ use core::borrow::Borrow;
 
 use dipnet_core::{
     Confidence, Error, Estimate, Key, MemorySize, Ranked, RealWeights, Update, UpdateWeighted,
-    internal::{check, envelope::Kind, error, estimate, impl_persist, ranking},
+    internal::{check, envelope::Kind, error, estimate, ranking},
 };
-use dipnet_hash::Item;
+use dipnet_hash::{Item, internal::impl_persist};
 use serde::{Deserialize, Serialize};
 
 use super::{MAX_WEIGHT, epoch, growth, halved, new_clock};

@@ -1,7 +1,8 @@
 use dipnet_core::{
     Error, Fresh, MemorySize, Merge, Update,
-    internal::{check, envelope::Kind, error, impl_persist},
+    internal::{check, envelope::Kind, error},
 };
+use dipnet_hash::internal::impl_persist;
 use serde::{Deserialize, Serialize};
 
 use super::{MAX_WEIGHT, epoch, growth, halved, new_clock};
