@@ -16,6 +16,7 @@ mod parallel;
 mod quantiles;
 mod sampling;
 mod scalable;
+mod short;
 mod window;
 
 use crate::Case;
@@ -40,5 +41,6 @@ pub fn all_cases() -> Vec<Case> {
     cases.extend(parallel::cases());
     cases.extend(window::cases());
     cases.extend(matrix::cases());
+    cases.extend(short::cases());
     cases
 }

@@ -1,6 +1,12 @@
-//! The memory accesses of a hashed structure alone, with no hashing.
+//! The least that a piece of work can take. For a batch that is the memory accesses alone. For
+//! single items, and for saving and loading, it also has the hash or checksum that the format fixes.
 
-use dipnet::internal::{prefer_huge_pages, prefetch};
+use std::hint::black_box;
+
+use dipnet::{
+    Fingerprinter, Seed,
+    internal::{Xxh3, envelope::Checksum, known_public, prefer_huge_pages, prefetch},
+};
 use dipnet_testkit::streams;
 
 /// A table larger than this is prefetched, as dipnet's are.
@@ -57,4 +63,19 @@ pub(crate) fn visit<T, S>(
         state = access(state, &mut table[place as usize]);
     }
     state
+}
+
+/// The fingerprint of an integer, with keys that the optimiser cannot see.
+#[inline(always)]
+pub(crate) fn fingerprinter() -> impl Fn(&u64) -> u64 + Copy {
+    let hasher = known_public(&black_box(Fingerprinter::new(Seed::DEFAULT)));
+    move |key| hasher.fingerprint(key)
+}
+
+/// A copy of `bytes` and their checksum, in one pass.
+pub(crate) fn checksummed_copy(bytes: &[u8]) -> (Vec<u8>, u64) {
+    let (mut checksum, mut copy) = (Xxh3::default(), Vec::with_capacity(bytes.len()));
+    checksum.append(&mut copy, bytes);
+    let sum = checksum.finish(&copy);
+    (copy, sum)
 }

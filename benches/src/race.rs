@@ -119,7 +119,7 @@ pub enum Role {
     Ours,
     /// What dipnet is compared with.
     Peer,
-    /// The same memory accesses, with their positions already known.
+    /// The least that the work can take: see the `floor` module.
     Floor,
 }
 

@@ -8,8 +8,9 @@ use datasketches::{
     theta::{CompactThetaSketch, ThetaSketch, ThetaSketchBuilder, ThetaUnionBuilder},
 };
 use dipnet::{
-    Item,
+    Fingerprinter, Item,
     distinct::{FlajoletMartin, FlajoletMartinMax, HyperLogLog, Kmv},
+    internal::known_public,
     prelude::*,
 };
 use dipnet_testkit::streams;
@@ -159,7 +160,11 @@ fn updates<K: Item + Hash>(
                 let race = ours(hyperloglog(), keys(), by_batch)
                     .peer("hyperloglockless", keys(), |keys| lockless(keys))
                     .peer("datasketches", keys(), |keys| datasketches_hll(keys));
-                if by_batch { with_floor(race) } else { race }
+                if by_batch {
+                    with_floor(race)
+                } else {
+                    with_hashed_floor(race, keys())
+                }
             })
             .with_goal(batch_goal.filter(|_| by_batch)),
         );
@@ -177,6 +182,19 @@ fn with_floor(race: Race) -> Race {
     let places = floor::places(1 << PRECISION, race.items);
     race.floor(floor::table(1 << PRECISION, 1_u8), move |registers| {
         floor::visit(registers, &places, 0, |seen, register| seen | *register)
+    })
+}
+
+/// Hashes each item and keeps its register's greatest rank, but none of the sums that a query needs.
+fn with_hashed_floor<K: Item>(race: Race, keys: &'static [K]) -> Race {
+    race.floor(keys, |keys| {
+        let hasher = known_public(&black_box(Fingerprinter::new(Seed::DEFAULT)));
+        let mut registers = Box::new([0; 1 << PRECISION]);
+        for fingerprint in keys.iter().map(|key| hasher.fingerprint(key)) {
+            let register = &mut registers[(fingerprint >> (64 - PRECISION)) as usize];
+            *register = (fingerprint.trailing_zeros() as u8 + 1).max(*register);
+        }
+        registers
     })
 }
 
@@ -246,6 +264,12 @@ fn hyperloglog_round_trips() -> Race {
     let keys = workloads::all_different();
     Race::new(REPEATS)
         .ours(batched(hyperloglog(), keys), repeated(REPEATS, reopened))
+        .floor(
+            batched(hyperloglog(), keys).to_bytes(),
+            repeated(REPEATS, |bytes: &Vec<u8>| {
+                floor::checksummed_copy(&floor::checksummed_copy(bytes).0)
+            }),
+        )
         .peer(
             "datasketches",
             datasketches_hll(keys),

@@ -2,7 +2,7 @@ use std::{array, cell::LazyCell, hash::BuildHasher, hint::black_box, rc::Rc};
 
 use dipnet::{
     filters::{BlockedBloom, Bloom},
-    internal::Backend,
+    internal::{Backend, scale_to_index},
     prelude::*,
 };
 use dipnet_testkit::streams;
@@ -26,6 +26,8 @@ pub(super) fn cases() -> Vec<Case> {
     cases.extend([
         Case::new("bloom/100k/insert-text/batch", 1.0, text_inserts),
         Case::new("bloom/100k/merge", 1.0, merges),
+        Case::new("blocked-bloom/100k/insert/batch-of-8", 0.9, short_inserts),
+        Case::new("blocked-bloom/100k/mixed/batch-of-8", 0.9, short_lookups),
         Case::new("blocked-bloom/100k/save", 1.0, saves),
         Case::new("blocked-bloom/100k/load", 1.0, loads),
     ]);
@@ -54,18 +56,54 @@ trait Accesses: Filter {
     const PLACES: [f64; 2];
     /// What is at each place.
     type Unit: Unit;
+    /// How many places a member has.
+    const HASHES: usize = Self::PLACES[1] as usize;
     fn bits(&self) -> u64;
+
+    /// The place that each of the `multipliers` gives to a fingerprint, among `len`.
+    #[inline(always)]
+    fn places(fingerprint: u64, multipliers: &[u64; 8], len: usize) -> impl Iterator<Item = usize> {
+        let words = multipliers[..Self::HASHES]
+            .iter()
+            .map(move |&by| fingerprint.wrapping_mul(by));
+        words.map(move |word| scale_to_index(word, len))
+    }
+
+    /// Hashes each key and writes to its places, but computes no bits.
+    fn write_all(units: &mut [Self::Unit], keys: &[u64], multipliers: &[u64; 8]) {
+        for fingerprint in keys.iter().map(floor::fingerprinter()) {
+            for place in Self::places(fingerprint, multipliers, units.len()) {
+                *units[place].word() |= fingerprint;
+            }
+        }
+    }
+
+    /// Hashes each key and reads its places, but computes no bits.
+    fn read_all(units: &mut [Self::Unit], keys: &[u64], multipliers: &[u64; 8]) -> Vec<bool> {
+        let has = |fingerprint| {
+            let places = Self::places(fingerprint, multipliers, units.len());
+            places.fold(fingerprint, |all, place| all & *units[place].word()) == 0
+        };
+        keys.iter().map(floor::fingerprinter()).map(has).collect()
+    }
 }
 
 /// What one access of a floor reads or writes.
 trait Unit: Copy + Default + 'static {
     fn with(self, other: Self) -> Self;
+    /// One word of it, which is enough to bring it into the cache.
+    fn word(&mut self) -> &mut u64;
 }
 
 impl Unit for u64 {
     #[inline(always)]
     fn with(self, other: Self) -> Self {
         self | other
+    }
+
+    #[inline(always)]
+    fn word(&mut self) -> &mut u64 {
+        self
     }
 }
 
@@ -77,6 +115,11 @@ impl Unit for Line {
     #[inline(always)]
     fn with(self, other: Self) -> Self {
         Self(array::from_fn(|word| self.0[word] | other.0[word]))
+    }
+
+    #[inline(always)]
+    fn word(&mut self) -> &mut u64 {
+        &mut self.0[0]
     }
 }
 
@@ -177,6 +220,19 @@ fn cases_of<Ours: Accesses, Peer: Filter>(size: &str, capacity: usize, target: f
             with_floor::<Ours>(race, full.0.bits(), present, |seen, unit| seen.with(*unit))
         }))
     };
+    let single = |work, present| {
+        let full = full.clone();
+        Case::new(name(work), 1.0, move || {
+            let race = lookups(Rc::clone(&full), capacity, present, |filter, keys| {
+                keys.iter().map(|&key| filter.contains(key)).collect()
+            });
+            // How many places an absent key reads is a choice, unless there is only one.
+            if present < 1.0 && Ours::HASHES > 1 {
+                return race;
+            }
+            with_hashed_floor::<Ours, _>(race, full.0.bits(), Ours::read_all)
+        })
+    };
     vec![
         main(Case::new(name("insert/batch"), target, move || {
             let race = inserts::<Ours, Peer>(capacity, Ours::insert_all);
@@ -186,18 +242,17 @@ fn cases_of<Ours: Accesses, Peer: Filter>(size: &str, capacity: usize, target: f
             })
         })),
         Case::new(name("insert/single"), 1.0, move || {
-            inserts::<Ours, Peer>(capacity, |filter, keys| {
+            let race = inserts::<Ours, Peer>(capacity, |filter, keys| {
                 keys.iter().for_each(|&key| filter.insert(key));
-            })
+            });
+            with_hashed_floor::<Ours, _>(race, Ours::new(capacity).bits(), Ours::write_all)
         }),
         batch("absent/batch", 0.0),
         batch("mixed/batch", 0.5),
         batch("present/batch", 1.0),
-        Case::new(name("mixed/single"), 1.0, move || {
-            lookups(Rc::clone(&full), capacity, 0.5, |filter, keys| {
-                keys.iter().map(|&key| filter.contains(key)).collect()
-            })
-        }),
+        single("absent/single", 0.0),
+        single("mixed/single", 0.5),
+        single("present/single", 1.0),
     ]
 }
 
@@ -218,6 +273,55 @@ fn with_floor<Ours: Accesses>(
             || floor::visit(units, &places, black_box(Ours::Unit::default()), access),
         )
     })
+}
+
+/// Adds the floor of single keys, whose `pass` takes the table, the keys and the multipliers.
+fn with_hashed_floor<Ours: Accesses, R: 'static>(
+    race: Race,
+    bits: u64,
+    pass: fn(&mut [Ours::Unit], &[u64], &[u64; 8]) -> R,
+) -> Race {
+    let (len, keys) = (
+        bits as usize / 8 / size_of::<Ours::Unit>(),
+        members(race.items),
+    );
+    let multipliers = array::from_fn(|at| streams::scatter(at as u64 + 1) | 1);
+    race.floor(floor::table(len, Ours::Unit::default()), move |units| {
+        pass(units, &keys, &multipliers)
+    })
+}
+
+fn short_inserts() -> Race {
+    fn pass<F: Filter>((filter, keys): &mut (F, Rc<[u64]>)) {
+        keys.chunks(black_box(8))
+            .for_each(|keys| filter.insert_all(keys));
+    }
+    let race = Race::new(SMALL)
+        .ours((BlockedBloom::new(SMALL), members(SMALL)), pass)
+        .peer(
+            Sbbf::NAME,
+            (<Sbbf as Filter>::new(SMALL), members(SMALL)),
+            pass,
+        );
+    with_hashed_floor::<BlockedBloom, _>(
+        race,
+        BlockedBloom::new(SMALL).bits(),
+        BlockedBloom::write_all,
+    )
+}
+
+fn short_lookups() -> Race {
+    fn pass<F: Filter>((filter, keys): &mut (F, Rc<[u64]>)) {
+        keys.chunks(black_box(8))
+            .for_each(|keys| drop(black_box(filter.find_all(keys))));
+    }
+    let ((ours, peer), keys) = (
+        filled::<BlockedBloom, Sbbf>(SMALL),
+        workloads::probes(SMALL, 0.5),
+    );
+    Race::new(SMALL)
+        .ours((ours, keys.clone()), pass)
+        .peer(Sbbf::NAME, (peer, keys), pass)
 }
 
 fn members(count: usize) -> Rc<[u64]> {
@@ -289,6 +393,9 @@ fn merges() -> Race {
 fn saves() -> Race {
     let (ours, peer) = filled::<BlockedBloom, Sbbf>(SMALL);
     Race::new(REPEATS)
+        .floor(ours.to_bytes(), |bytes| {
+            repeat(|| floor::checksummed_copy(bytes))
+        })
         .ours(ours, |filter| repeat(|| filter.to_bytes()))
         .peer(Sbbf::NAME, peer, |filter| {
             repeat(|| filter.as_bytes().to_vec())
@@ -298,6 +405,9 @@ fn saves() -> Race {
 fn loads() -> Race {
     let (ours, peer) = filled::<BlockedBloom, Sbbf>(SMALL);
     Race::new(REPEATS)
+        .floor(ours.to_bytes(), |bytes| {
+            repeat(|| floor::checksummed_copy(bytes))
+        })
         .ours(ours.to_bytes(), |bytes| {
             repeat(|| BlockedBloom::from_bytes(bytes).unwrap())
         })

@@ -1,7 +1,7 @@
 //! Summaries last from one pass to the next, so their windows are full and buckets keep expiring.
 //!
-//! `sketch_oxide` has two exponential histograms. The `dgim` rows race the one of that name, and the
-//! `dgim-counter` rows its faster `SlidingWindowCounter`, whose answers have no interval. Its
+//! `sketch_oxide` has two exponential histograms. Updates race the faster, `SlidingWindowCounter`,
+//! whose answers have no interval. The other allocates at every insert. That crate's
 //! `SlidingHyperLogLog` keeps one time for each register, so old items hide new ones, and its
 //! `StableBloomFilter` can miss a recent item. Both do less work than a guarantee needs.
 
@@ -45,12 +45,7 @@ pub(super) fn cases() -> Vec<Case> {
 
     let ones = |name: &str, must, feed, percent| {
         Case::new(format!("dgim/{name}"), must, move || {
-            dgim_updates::<ExponentialHistogram>(feed, percent)
-        })
-    };
-    let counter = |name: &str, feed| {
-        Case::new(format!("dgim-counter/{name}"), 1.0, move || {
-            dgim_updates::<SlidingWindowCounter>(feed, 50)
+            dgim_updates(feed, percent)
         })
     };
     let mut cases = vec![
@@ -58,8 +53,6 @@ pub(super) fn cases() -> Vec<Case> {
         ones("words", 100.0, Words, 50).with_goal(1000.0),
         ones("sparse/batch", 1.0, Batch, 1),
         ones("single", 1.0, Single, 50),
-        counter("batch", Batch),
-        counter("single", Single),
         Case::new("dgim/query", 1.0, dgim_queries),
         Case::new("dgim/save", 1.0, dgim_saves),
         Case::new("dgim/load", 1.0, dgim_loads),
@@ -188,7 +181,7 @@ fn dgim() -> Dgim {
     Dgim::with_error(WINDOW, EPSILON).unwrap()
 }
 
-fn dgim_updates<H: Histogram>(feed: Feed, percent: u64) -> Race {
+fn dgim_updates(feed: Feed, percent: u64) -> Race {
     let (bits, theirs) = (bits(percent), bits(percent));
     let word = |bits: &[bool]| (0..64).map(|place| u64::from(bits[place]) << place).sum();
     let words: Vec<u64> = bits.chunks(64).map(word).collect();
@@ -198,7 +191,11 @@ fn dgim_updates<H: Histogram>(feed: Feed, percent: u64) -> Race {
             Feed::Batch => dgim.update_batch(&bits),
             Feed::Single => bits.iter().for_each(|bit| dgim.update(bit)),
         })
-        .peer(H::NAME, Clocked::<H>::new(), move |peer| peer.feed(&theirs))
+        .peer(
+            SlidingWindowCounter::NAME,
+            Clocked::<SlidingWindowCounter>::new(),
+            move |peer| peer.feed(&theirs),
+        )
 }
 
 fn filled() -> (Dgim, ExponentialHistogram, SlidingWindowCounter) {

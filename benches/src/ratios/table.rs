@@ -8,7 +8,8 @@ use crate::timing::Times;
 
 const LEGEND: &str = "\
 Times are the best pass's nanoseconds for each item, or for each whole summary that is merged, saved \
-or loaded. The floor is the same memory accesses with their positions already known.";
+or loaded. The floor of a batch is the same memory accesses with their positions already known. Any other \
+floor is those accesses and the fixed hash or checksum.";
 
 /// Runs each case and prints its row at once.
 pub(crate) fn print(cases: Vec<Case>, passes: Option<u32>, out: &mut impl Write) -> io::Result<()> {
