@@ -5,14 +5,14 @@ pub struct Backend(pub(super) Level);
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Level {
     Portable,
-    #[cfg(target_arch = "x86_64")]
+    #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
     Avx2,
-    #[cfg(target_arch = "x86_64")]
+    #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
     Avx512,
 }
 
 /// Defines a level's test and its entry point from one list, so that they cannot disagree.
-#[cfg(target_arch = "x86_64")]
+#[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
 macro_rules! x86_level {
     ($is_available:ident, $run:ident, $($feature:tt),+) => {
         fn $is_available() -> bool {
@@ -28,7 +28,7 @@ macro_rules! x86_level {
         }
     };
 }
-#[cfg(target_arch = "x86_64")]
+#[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
 x86_level!(
     has_avx2,
     run_avx2,
@@ -40,7 +40,7 @@ x86_level!(
     "pclmulqdq"
 );
 // Ice Lake, Zen 4 and later. Earlier AVX-512 processors slow their clock for it, and take AVX2.
-#[cfg(target_arch = "x86_64")]
+#[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
 x86_level!(
     has_avx512,
     run_avx512,
@@ -72,9 +72,9 @@ impl Backend {
     pub fn available() -> impl Iterator<Item = Self> {
         [
             Some(Self::PORTABLE),
-            #[cfg(target_arch = "x86_64")]
+            #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
             has_avx2().then_some(Self(Level::Avx2)),
-            #[cfg(target_arch = "x86_64")]
+            #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
             has_avx512().then_some(Self(Level::Avx512)),
         ]
         .into_iter()
@@ -115,9 +115,9 @@ impl Backend {
     pub fn name(self) -> &'static str {
         match self.0 {
             Level::Portable => "portable",
-            #[cfg(target_arch = "x86_64")]
+            #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
             Level::Avx2 => "avx2",
-            #[cfg(target_arch = "x86_64")]
+            #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
             Level::Avx512 => "avx512",
         }
     }
@@ -132,7 +132,7 @@ impl Backend {
     #[inline]
     pub fn multiplies_words(self) -> bool {
         match self.0 {
-            #[cfg(target_arch = "x86_64")]
+            #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
             Level::Avx512 => true,
             _ => false,
         }
@@ -144,10 +144,10 @@ impl Backend {
     pub fn run<R>(self, kernel: impl FnOnce() -> R) -> R {
         match self.0 {
             Level::Portable => kernel(),
-            #[cfg(target_arch = "x86_64")]
+            #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
             // SAFETY: this level is made only after `has_avx2`.
             Level::Avx2 => unsafe { run_avx2(kernel) },
-            #[cfg(target_arch = "x86_64")]
+            #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
             // SAFETY: this level is made only after `has_avx512`.
             Level::Avx512 => unsafe { run_avx512(kernel) },
         }

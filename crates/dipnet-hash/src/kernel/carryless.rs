@@ -7,7 +7,7 @@ use super::{Backend, backend::Level};
 pub fn cube(key: u64) -> u64 {
     match Backend::current().0 {
         Level::Portable => portable_cube(key),
-        #[cfg(target_arch = "x86_64")]
+        #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
         // SAFETY: both levels include PCLMULQDQ.
         Level::Avx2 | Level::Avx512 => unsafe { x86::cube(key) },
     }
@@ -25,10 +25,10 @@ pub fn cubes(backend: Backend, keys: &[u64], out: &mut [u64]) {
             .iter()
             .zip(out)
             .for_each(|(&key, out)| *out = portable_cube(key)),
-        #[cfg(target_arch = "x86_64")]
+        #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
         // SAFETY: this level includes PCLMULQDQ.
         Level::Avx2 => unsafe { x86::cubes(keys, out) },
-        #[cfg(target_arch = "x86_64")]
+        #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
         // SAFETY: this level includes PCLMULQDQ, VPCLMULQDQ and AVX-512F.
         Level::Avx512 => unsafe { x86::cubes_by_eight(keys, out) },
     }
@@ -76,7 +76,7 @@ fn portable_multiply(a: u64, b: u64) -> u64 {
     reduce(product as u64, (product >> 64) as u64)
 }
 
-#[cfg(target_arch = "x86_64")]
+#[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
 mod x86 {
     use core::arch::x86_64::{
         __m512i, _mm_clmulepi64_si128, _mm_cvtsi64_si128, _mm_cvtsi128_si64, _mm_unpackhi_epi64,

@@ -32,16 +32,16 @@ pub fn have_trailing_zeros(backend: Backend, keys: &[u64; 64], zeros: &[u8; 64])
             }
             mask
         }
-        #[cfg(target_arch = "x86_64")]
+        #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
         // SAFETY: this level includes AVX2.
         Level::Avx2 => unsafe { x86::by_halves(keys, zeros) },
-        #[cfg(target_arch = "x86_64")]
+        #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
         // SAFETY: this level includes AVX-512F.
         Level::Avx512 => unsafe { x86::by_eight(keys, zeros) },
     }
 }
 
-#[cfg(target_arch = "x86_64")]
+#[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
 mod x86 {
     use core::arch::x86_64::*;
 
