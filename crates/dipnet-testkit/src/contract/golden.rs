@@ -20,17 +20,19 @@ impl<S: Summary, T> Contract<S, T> {
         self
     }
 
-    /// As [`matches_golden`](Self::matches_golden), and each file merges with a fresh summary.
+    /// As [`matches_golden`](Self::matches_golden), and each file merges with a summary of the rest
+    /// of the stream, as `law` says.
     pub fn matches_and_merges_golden(self, name: &str, law: MergeLaw) -> Self
     where
         S: Merge,
     {
+        let rest = self.fed(law.seed_of(0), self.halves().1);
         for mut summary in self.open_golden_files(1, name) {
             let before = summary.to_bytes();
-            summary
-                .merge(&self.fed(law.seed_of(0), &self.stream))
-                .expect("a golden file merges");
-            if law != MergeLaw::SameState {
+            summary.merge(&rest).expect("a golden file merges");
+            if law == MergeLaw::SameState {
+                self.assert_same(&summary, &self.full(), "a golden file merged with the rest");
+            } else {
                 assert!(summary.to_bytes() != before, "the merge changed nothing");
             }
             S::from_bytes(&summary.to_bytes()).expect("a merged golden file saves and opens");
@@ -38,6 +40,7 @@ impl<S: Summary, T> Contract<S, T> {
         self
     }
 
+    /// The summary in each version's file, which holds the first half of the stream.
     fn open_golden_files(&self, oldest: u16, name: &str) -> Vec<S> {
         let (first, second) = self.halves();
         let current = self.fed(super::SEED, first);
@@ -68,15 +71,15 @@ impl<S: Summary, T> Contract<S, T> {
         );
 
         let open = |version| {
-            let mut summary =
-                S::from_bytes(&read(path(version, "bin"))).expect("a golden file opens");
+            let summary = S::from_bytes(&read(path(version, "bin"))).expect("a golden file opens");
             assert_eq!(
                 (self.answer)(&summary) + "\n",
                 String::from_utf8_lossy(&read(path(version, "txt")))
             );
-            self.feed_all(&mut summary, second);
+            let mut continued = summary.clone();
+            self.feed_all(&mut continued, second);
             assert_eq!(
-                (self.answer)(&summary),
+                (self.answer)(&continued),
                 (self.answer)(&self.full()),
                 "going on from {name} v{version}"
             );
