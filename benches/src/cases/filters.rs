@@ -275,11 +275,14 @@ fn with_floor<Ours: Accesses>(
     })
 }
 
-/// Adds the floor of single keys, whose `pass` takes the table, the keys and the multipliers.
+/// A pass over a table, with these keys and these multipliers.
+type Pass<Unit, R> = fn(&mut [Unit], &[u64], &[u64; 8]) -> R;
+
+/// Adds the floor of single keys.
 fn with_hashed_floor<Ours: Accesses, R: 'static>(
     race: Race,
     bits: u64,
-    pass: fn(&mut [Ours::Unit], &[u64], &[u64; 8]) -> R,
+    pass: Pass<Ours::Unit, R>,
 ) -> Race {
     let (len, keys) = (
         bits as usize / 8 / size_of::<Ours::Unit>(),
