@@ -181,8 +181,8 @@ impl BlockedBloom {
         )
     }
 
-    /// The kernel, where a batch is faster by it than by the queue. That computes blocks on vectors,
-    /// which pays only with AVX-512 or when they have to be prefetched.
+    /// The kernel, where a batch is faster by it than by the queue. The queue computes blocks on
+    /// vectors, which pays only with AVX-512 or when they have to be prefetched.
     fn batch_kernel(&self, backend: Backend) -> Option<LineKernel> {
         LineKernel::of(backend)
             .filter(|_| self.hashes == 8 && self.array.is_cached() && !backend.multiplies_words())

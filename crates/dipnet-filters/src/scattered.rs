@@ -92,7 +92,8 @@ impl Scattered {
         let mut set = |multiplier: &u64| {
             clear |= set_scaled_bit(bytes, bits, fingerprint.wrapping_mul(*multiplier));
         };
-        // Backwards, so that once one hash is there the others need no test.
+        // Going backwards, the first multiplier that exists shows that all the earlier ones do, so
+        // the compiler drops their bounds checks.
         for hash in (0..UNROLLED).rev() {
             self.multipliers.get(hash).into_iter().for_each(&mut set);
         }

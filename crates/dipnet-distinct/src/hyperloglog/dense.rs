@@ -54,8 +54,8 @@ impl LeastRank {
         }
     }
 
-    /// Counts one item, unless a scan is due, and tells whether it did. Only batches scan, so for
-    /// single updates this is true of the first few for each register.
+    /// Counts one item, unless a scan is due, and tells whether it did. Only batches scan, so with
+    /// single updates it counts the first few items for each register, and then never again.
     #[inline(always)]
     fn count_until_due(&mut self) -> bool {
         if self.items_until_scan == 0 {

@@ -44,7 +44,8 @@ pub(super) fn least_of(ranks: &[u8]) -> u8 {
 }
 
 impl Tally {
-    /// The tally of `ranks`. If one is out of range, so is the rank that comes with the tally.
+    /// The tally of `ranks`, and a rank for a loader to check: it is out of range if any of them is.
+    /// It need not be the greatest, since the kernel weighs most ranks without returning them.
     pub(super) fn of(ranks: &[u8]) -> (Self, u8) {
         let suffix_bits = suffix_bits(ranks);
         if ranks.len() < SAMPLE {

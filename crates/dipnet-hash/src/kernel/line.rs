@@ -66,7 +66,8 @@ impl LineKernel {
     }
 }
 
-/// Each byte modulo 64. Of the complement, that is the shift which brings a chosen bit to the top.
+/// Takes each byte modulo 64, which gives the chosen bit's number. Applied to `!choices` it gives 63
+/// minus that, which is the shift that brings the bit to the top of its word.
 const COUNTS: u64 = 0x3f3f_3f3f_3f3f_3f3f;
 
 /// The counts of several keys, placed so that no vector straddles two cache lines.
@@ -98,7 +99,8 @@ mod imp {
     pub(super) const PROOF: Option<Proof> = Some(Proof);
 
     /// Runs instructions with a word's eight counts in `ymm0` and `ymm1`, amid code that may not
-    /// know of AVX. That is slow unless the upper halves of all vector registers are cleared after.
+    /// know of AVX. That is slow unless the upper halves of all vector registers are cleared after,
+    /// by `vzeroupper`, and so all sixteen are named as changed.
     macro_rules! with_counts {
         ($counts:expr, [$($instruction:literal),+ $(,)?], $($operands:tt)+) => {
             asm!(
