@@ -116,7 +116,7 @@ where
         if deferred > ROUND - ROUND / 16 {
             for taken in 0..PLAIN_RUN {
                 let Some(item) = items.next() else { return };
-                if taken % 16 == 0 {
+                if taken % ROUND == 0 {
                     fetch_after(&item);
                 }
                 add_one(summary, item.borrow(), 1);

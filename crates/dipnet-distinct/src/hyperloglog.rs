@@ -315,7 +315,7 @@ fn registers_of(tokens: &Tokens, precision: u8) -> Registers {
 }
 
 impl<T: Item + ?Sized> Update<T> for HyperLogLog {
-    #[inline]
+    #[inline(always)]
     fn update(&mut self, item: &T) {
         self.insert(self.hasher.fingerprint(item));
     }

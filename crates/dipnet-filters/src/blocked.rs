@@ -42,7 +42,7 @@ const MAX_BITS: u64 = BLOCK_BITS * u32::MAX as u64;
 const MAX_PER_WORD: usize = 4;
 
 /// Fewer keys than this are faster one at a time.
-const SHORT: usize = 64;
+const SHORT: usize = 80;
 
 /// Has this item occurred? A [`Bloom`](crate::Bloom) filter that keeps each item's bits in one
 /// cache line, so it is several times as fast for a little more memory.
@@ -279,13 +279,14 @@ impl BlockedBloom {
             #[inline(always)]
             move || {
                 let index = move |key| layout.index(key, lines.len());
-                let mut answers = [[false; GROUP]; BATCH / GROUP];
+                let mut answers = [[0; GROUP]; BATCH / GROUP];
                 let keys = batch.for_each_group(
                     #[inline(always)]
                     |number, keys| kernel.has_each(lines, keys, index, &mut answers[number]),
                 );
                 let (groups, rest) = keys.as_chunks::<GROUP>();
-                found.extend_from_slice(answers[..groups.len()].as_flattened());
+                let answers = answers[..groups.len()].as_flattened().iter();
+                found.extend(answers.map(|&answer| answer == LineKernel::FOUND));
                 found.extend(rest.iter().map(|&key| kernel.has(&lines[index(key)], key)));
             },
         );

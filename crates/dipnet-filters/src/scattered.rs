@@ -92,9 +92,10 @@ impl Scattered {
         let mut set = |multiplier: &u64| {
             clear |= set_scaled_bit(bytes, bits, fingerprint.wrapping_mul(*multiplier));
         };
-        // Going backwards, the first multiplier that exists shows that all the earlier ones do, so
-        // the compiler drops their bounds checks.
-        for hash in (0..UNROLLED).rev() {
+        // With one hash that is always there, the compiler checks the array's size once. Going
+        // backwards, the first multiplier that exists shows that all the earlier ones do.
+        set(&self.multipliers[0]);
+        for hash in (1..UNROLLED).rev() {
             self.multipliers.get(hash).into_iter().for_each(&mut set);
         }
         self.multipliers.iter().skip(UNROLLED).for_each(set);
@@ -102,7 +103,7 @@ impl Scattered {
     }
 
     /// A branch on each bit would often be mispredicted, which costs as much as ten reads from the
-    /// cache. Reads from memory cost more, so there three bits first rule out most absent keys.
+    /// cache. Reads from memory cost more, so there it stops at the first bit that is clear.
     #[inline(always)]
     pub(crate) fn contains<T: Item + ?Sized>(&self, item: &T) -> bool {
         let fingerprint = self.hasher.fingerprint(item);
@@ -112,7 +113,7 @@ impl Scattered {
             #[inline(always)]
             |hash, multiplier| {
                 all &= scaled_bit(bytes, self.bits, fingerprint.wrapping_mul(multiplier));
-                let is_worth_a_branch = hash == 2 && !is_cached || hash % 8 == 7;
+                let is_worth_a_branch = !is_cached || hash % 8 == 7;
                 !is_worth_a_branch || all == 1
             },
         );

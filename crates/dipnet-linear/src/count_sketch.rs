@@ -388,13 +388,13 @@ fn magnitude_of(row: &[u64]) -> u128 {
     Backend::current().run(
         #[inline(always)]
         move || {
-            // By halves, which vectorises. A row has under 2³² cells, so neither sum overflows.
-            let (mut low, mut high) = (0, 0);
-            for &cell in row {
-                let size = (cell as i64).unsigned_abs();
-                (low, high) = (low + (size & 0xffff_ffff), high + (size >> 32));
+            let sizes = row.iter().map(|&cell| (cell as i64).unsigned_abs());
+            let add = |(sum, bits): (u64, u64), size| (sum.wrapping_add(size), bits | size);
+            // A row has under 2³² cells, so this sum, which vectorises, is right if all are small.
+            match sizes.clone().fold((0, 0), add) {
+                (sum, ..=0xffff_ffff) => sum.into(),
+                _ => sizes.map(u128::from).sum(),
             }
-            u128::from(low) + (u128::from(high) << 32)
         },
     )
 }

@@ -7,7 +7,10 @@ use dipnet_core::{
 };
 use dipnet_hash::{
     Fingerprinter, Item, Seed,
-    internal::{Backend, Random, SavedSeed, for_each_batch, impl_persist, next_seed, table_hasher},
+    internal::{
+        Backend, Random, SavedSeed, for_each_batch, impl_persist, is_shorter, next_seed,
+        table_hasher,
+    },
 };
 use hashbrown::HashTable;
 use serde::{Deserialize, Serialize};
@@ -18,6 +21,9 @@ use crate::{
     size::{MAX_SIZE, growth, settle},
     skip::{Admissions, CountdownWire},
 };
+
+/// Fewer items than this are faster one at a time.
+const SHORT: usize = 16;
 
 const KIND: Kind = Kind {
     id: 0x0609,
@@ -357,6 +363,10 @@ impl<T: Item + ?Sized> Update<T> for Ams {
 
 impl<T: Item> Extend<T> for Ams {
     fn extend<I: IntoIterator<Item = T>>(&mut self, items: I) {
+        let items = items.into_iter();
+        if is_shorter(&items, SHORT) {
+            return items.for_each(|item| self.update(&item));
+        }
         for_each_batch(self.hasher, Backend::current(), items, |fingerprints| {
             self.take_all(fingerprints);
         });

@@ -13,6 +13,9 @@ use super::{Backend, LINE, read_scalar};
 pub struct LineKernel(imp::Proof);
 
 impl LineKernel {
+    /// One bit for each of a vector's four words.
+    pub const FOUND: u8 = 0b1111;
+
     /// The kernel, if `backend` includes AVX2.
     #[inline]
     pub fn of(backend: Backend) -> Option<Self> {
@@ -28,7 +31,7 @@ impl LineKernel {
     /// Whether all the chosen bits are set.
     #[inline(always)]
     pub fn has(self, line: &[u8; LINE], choices: u64) -> bool {
-        imp::has(self.0, line, !choices & COUNTS)
+        imp::has(self.0, line, !choices & COUNTS) == Self::FOUND
     }
 
     /// As `set` for each of `keys`, in the line that `index` gives to it. Call it in `Backend::run`.
@@ -49,14 +52,15 @@ impl LineKernel {
         }
     }
 
-    /// As `has` for each of `keys`, in the line that `index` gives to it. Call it in `Backend::run`.
+    /// Looks for each of `keys` in the line that `index` gives to it, and writes [`Self::FOUND`] for
+    /// those that it finds. Comparing with that is quicker later, on vectors. Call it in `Backend::run`.
     #[inline(always)]
     pub fn has_each<const N: usize>(
         self,
         lines: &[[u8; LINE]],
         keys: &[u64; N],
         index: impl Fn(u64) -> usize,
-        found: &mut [bool; N],
+        found: &mut [u8; N],
     ) {
         let counts = Counts::of(keys, u64::MAX);
         for at in 0..N {
@@ -143,7 +147,7 @@ mod imp {
     }
 
     #[inline(always)]
-    pub(super) fn has(_: Proof, line: &[u8; LINE], counts: u64) -> bool {
+    pub(super) fn has(_: Proof, line: &[u8; LINE], counts: u64) -> u8 {
         let tops: u32;
         // SAFETY: the CPU has AVX2. This only reads the line.
         unsafe {
@@ -162,7 +166,7 @@ mod imp {
                 options(pure, readonly),
             );
         }
-        tops == 0b1111
+        tops as u8
     }
 
     #[inline(always)]
@@ -179,11 +183,11 @@ mod imp {
     }
 
     #[inline(always)]
-    pub(super) fn has_in_loop(_: Proof, line: &[u8; LINE], counts: &u64) -> bool {
+    pub(super) fn has_in_loop(_: Proof, line: &[u8; LINE], counts: &u64) -> u8 {
         // SAFETY: the CPU has AVX2.
         unsafe {
             let [low, high] = shifted(cast(*line), counts);
-            _mm256_movemask_pd(_mm256_castsi256_pd(_mm256_and_si256(low, high))) == 0b1111
+            _mm256_movemask_pd(_mm256_castsi256_pd(_mm256_and_si256(low, high))) as u8
         }
     }
 
@@ -220,7 +224,7 @@ mod imp {
         match proof {}
     }
 
-    pub(super) fn has<L, C>(proof: Proof, _line: L, _counts: C) -> bool {
+    pub(super) fn has<L, C>(proof: Proof, _line: L, _counts: C) -> u8 {
         match proof {}
     }
 
@@ -237,10 +241,10 @@ mod tests {
         let mut random = Random::new(Seed::DEFAULT, 0);
         for kernel in Backend::available().filter_map(LineKernel::of) {
             let has = |line: [u8; LINE], choices| {
-                let mut found = [false];
+                let mut found = [0];
                 kernel.has_each(&[line], &[choices], |_| 0, &mut found);
-                assert_eq!(found, [kernel.has(&line, choices)]);
-                found[0]
+                assert_eq!(found == [LineKernel::FOUND], kernel.has(&line, choices));
+                kernel.has(&line, choices)
             };
             for choices in [(); 200].map(|()| random.next_u64()) {
                 let bits = (0..8).map(|word| 64 * word + (choices >> (8 * word)) as usize % 64);
