@@ -31,12 +31,12 @@ pub(crate) fn run(arguments: Arguments) -> Result<()> {
             command_listing(&workspace)?
         };
         let path = package.file("api.txt");
+        let kept = fs::read_to_string(&path).unwrap_or_default();
         if arguments.write {
-            fs::write(&path, listing)
+            fs::write(&path, in_kept_order(&kept, &listing))
                 .with_context(|| format!("could not write {}", path.display()))?;
             continue;
         }
-        let kept = fs::read_to_string(&path).unwrap_or_default();
         for difference in differences(&kept, &listing) {
             eprintln!("{}: {difference}", package.name);
             are_current = false;
@@ -129,9 +129,31 @@ fn differences(kept: &str, current: &str) -> Vec<String> {
     gone.chain(new).collect()
 }
 
+/// The `current` lines, with those that are `kept` in their old order. An item that moves to another
+/// file moves in the listing, which would look like a removal in a diff.
+fn in_kept_order(kept: &str, current: &str) -> String {
+    let is_current = BTreeSet::from_iter(current.lines());
+    let mut lines = Vec::from_iter(kept.lines().filter(|line| is_current.contains(line)));
+    let mut next = 0;
+    for line in current.lines() {
+        let mut places = (next..lines.len()).chain(0..next);
+        let place = places.find(|&place| lines[place] == line);
+        if place.is_none() {
+            lines.insert(next, line);
+        }
+        next = place.unwrap_or(next) + 1;
+    }
+    lines.iter().flat_map(|line| [line, "\n"]).collect()
+}
+
 #[cfg(test)]
 mod tests {
-    use super::differences;
+    use super::{differences, in_kept_order};
+
+    #[test]
+    fn rewriting_moves_no_line() {
+        assert_eq!(in_kept_order("a\nb\nc\n", "b\nx\na\ny\n"), "a\ny\nb\nx\n");
+    }
 
     #[test]
     fn every_difference_but_order_is_reported() {
