@@ -28,10 +28,11 @@ impl<S: Summary, T> Contract<S, T> {
     {
         let rest = self.fed(law.seed_of(0), self.halves().1);
         for mut summary in self.open_golden_files(1, name) {
-            let before = summary.to_bytes();
+            let (before, mut one_pass) = (summary.to_bytes(), summary.clone());
             summary.merge(&rest).expect("a golden file merges");
             if law == MergeLaw::SameState {
-                self.assert_same(&summary, &self.full(), "a golden file merged with the rest");
+                self.feed_all(&mut one_pass, self.halves().1);
+                self.assert_same(&summary, &one_pass, "a golden file merged with the rest");
             } else {
                 assert!(summary.to_bytes() != before, "the merge changed nothing");
             }

@@ -43,13 +43,13 @@ fn keeps_the_contract() {
     .merges_only_with_its_seed()
     .refuses_to_merge("window", |seed| users(101, 3, 5, seed))
     .refuses_to_merge("panes", |seed| users(100, 4, 5, seed))
-    .refuses_to_merge("precision", |seed| users(100, 3, 6, seed))
-    .matches_and_merges_golden("sliding-hyperloglog", MergeLaw::SameState);
+    .refuses_to_merge("precision", |seed| users(100, 3, 6, seed));
 
     let ticks = (0..1000).map(|index| index / 3);
     let feed = |users: &mut Sliding<_>, (tick, key): &(u64, u64)| users.update_at(*tick, key);
     Contract::new(build, ticks.zip(streams::uniform(500, 0)), feed, distinct)
-        .merges(MergeLaw::SameState);
+        .merges(MergeLaw::SameState)
+        .matches_and_merges_golden("sliding-hyperloglog", MergeLaw::SameState);
 
     Contract::new(
         |_| Sliding::new(50, 4, MisraGries::<u64>::with_capacity(3).unwrap()).unwrap(),
