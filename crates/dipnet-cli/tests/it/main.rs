@@ -13,6 +13,7 @@ mod describe;
 mod directives;
 mod envelopes;
 mod failures;
+mod first_release;
 #[cfg(unix)]
 mod follow;
 mod forms;
