@@ -77,7 +77,9 @@ pub use saved::Checkpoint;
 /// Plumbing for the command and the cluster runner. It is outside the compatibility promise.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::base::{MOST_FIELDS, Place, Setting, Typed, json, same, time_parser, time_zone};
+    pub use crate::base::{
+        MOST_FIELDS, Place, Setting, Typed, json, same, share_with_pool, time_parser, time_zone,
+    };
     pub use crate::exec::Entry;
     pub use crate::executor::Plumbing;
     pub use crate::plumbing::{BatchPlumbing, OptionsPlumbing, PlanPlumbing, figure_column};

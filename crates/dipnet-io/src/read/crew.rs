@@ -6,18 +6,24 @@
 use std::sync::{Condvar, Mutex, PoisonError};
 use std::time::Duration;
 
+use dipnet_query::internal::share_with_pool;
 use rayon_core::{ThreadPoolBuilder, Yield};
 
 use super::lock;
 
+/// As much as a main thread has, so that no input depends on the number of threads to be read.
+const STACK_BYTES: usize = 8 << 20;
 /// Nothing wakes a waiting thread when there is work, so it looks, less and less often.
 const FIRST_NAP: Duration = Duration::from_micros(50);
 const LONGEST_NAP: Duration = Duration::from_millis(100);
 
 /// Runs `work` on each of so many threads, and gives it the thread's number.
 pub(super) fn run(threads: usize, work: impl Fn(usize) + Sync) {
-    let pool = (threads > 1).then(|| ThreadPoolBuilder::new().num_threads(threads).build());
-    match pool {
+    let pool = ThreadPoolBuilder::new()
+        .num_threads(threads)
+        .stack_size(STACK_BYTES)
+        .start_handler(|_| share_with_pool());
+    match (threads > 1).then(|| pool.build()) {
         Some(Ok(pool)) => drop(pool.broadcast(|thread| work(thread.index()))),
         // If the system has no threads to spare, this one does all the work.
         _ => work(0),

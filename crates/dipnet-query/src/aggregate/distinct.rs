@@ -257,7 +257,7 @@ impl Accumulator for Distinct {
     type Parameters = ();
     const MAY_BE_APPROXIMATE: bool = true;
     const SHRINK: Option<fn(&mut Self, usize, Context)> = Some(Self::shrink);
-    /// That of a list that becomes a table.
+    /// The largest step is when its short list of keys becomes a table.
     const MOST_GROWTH: Option<usize> = Some(640);
 
     fn new(_: &(), _: Context) -> Result<Self> {

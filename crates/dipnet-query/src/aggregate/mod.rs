@@ -14,6 +14,7 @@ mod extreme;
 mod frequencies;
 mod function;
 mod hashes;
+mod kinds;
 mod membership;
 mod moment;
 mod net_weight;
@@ -52,7 +53,7 @@ pub(crate) use sum::Sum;
 pub(crate) use top::Top;
 pub(crate) use variance::Variance;
 
-states::accumulators!(
+kinds::accumulators!(
     Bins,
     Count,
     Distinct,

@@ -182,6 +182,7 @@ impl Accumulator for Top {
     type Parameters = ();
     const MAY_BE_APPROXIMATE: bool = true;
     const SHRINK: Option<fn(&mut Self, usize, Context)> = Some(|top, bytes, _| top.shrink(bytes));
+    /// A new key's slots, counts, length and padding, with the slack of a growing table.
     const MOST_GROWTH: Option<usize> = Some(48);
 
     fn new(_: &(), _: Context) -> Result<Self> {

@@ -42,6 +42,7 @@ pub(crate) use span::{HashedSpan, Span};
 pub(crate) use syntax::Syntax;
 pub use table::same;
 pub(crate) use table::{Entry, KeyTable, Unindexed, grow, with_slack};
+pub use threads::share_with_pool;
 pub(crate) use threads::{has_other_threads, share_out};
 pub(crate) use time::{DAY, HOUR, SECOND};
 pub use time::{Time, time_zone};

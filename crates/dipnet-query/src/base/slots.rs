@@ -120,14 +120,15 @@ impl Slots {
         }
     }
 
-    /// The place that very likely has `hash`, or else `otherwise`. This has no branch to mispredict.
+    /// A place to prefetch: the one that very likely has `hash`, or `otherwise` if no slot agrees with
+    /// it. It may be wrong. This has no branch to mispredict.
     #[inline(always)]
     pub(super) fn guess(&self, hash: u64, otherwise: u32) -> u32 {
         let Some(bucket) = self.buckets.get(self.home(hash)) else {
             return 0;
         };
         let first = self.matches(bucket, hash).trailing_zeros() as usize;
-        let place = (bucket.0[first % WIDTH] & self.place_mask).wrapping_sub(1);
+        let place = (bucket.0[first % WIDTH] & self.place_mask).saturating_sub(1);
         std::hint::select_unpredictable(first < WIDTH, place, otherwise)
     }
 

@@ -7,7 +7,7 @@
 //!
 //! [`KeyTable::bytes`] bounds what is allocated at every moment, growth included, and depends only
 //! on the entries. So a table that was saved and loaded runs short at the same record as one that
-//! never was.
+//! never was. Entries that are taken back keep their room, for when they come again.
 
 use dipnet::internal::prefetch;
 
@@ -125,7 +125,7 @@ impl<const WORDS: usize> KeyTable<WORDS> {
         let entry = self.append(key.bytes, words);
         if self.slots.can_hold(self.len, entry.0) {
             self.slots.insert(key.hash, entry.0);
-        } else if self.len > FEW {
+        } else if self.len > FEW || !self.slots.is_empty() {
             self.reindex();
         }
         entry
@@ -409,6 +409,16 @@ mod tests {
             assert_eq!(table.len(), oracle.len());
             assert!(table.slots.bytes() + table.arena.capacity() <= table.bytes());
         }
+    }
+
+    #[test]
+    fn a_small_table_that_kept_its_slots_finds_a_key_past_their_reach() {
+        let mut table = KeyTable::<1>::default();
+        let entries = [b"a", b"b", b"c", b"d", b"e"].map(|key| table.insert(Key::new(key), [0]));
+        table.truncate(entries[1]);
+        table.insert(Key::new(&[0; 600]), [0]);
+        let last = table.insert(Key::new(b"x"), [0]);
+        assert_eq!(table.find(Key::new(b"x")), Some(last));
     }
 
     #[test]

@@ -93,6 +93,7 @@ fn sharing_groups_among_threads_changes_nothing() {
     }));
     let pool = rayon_core::ThreadPoolBuilder::new().num_threads(3);
     let pool = pool.build().unwrap();
+    pool.broadcast(|_| dipnet_query::internal::share_with_pool());
     for memory in [1 << 20, 3 << 20, 64 << 20] {
         let mut options = keyed();
         options.by(fields(&["g"])).memory(memory);

@@ -17,6 +17,8 @@ const SHORT_RUN: usize = 4 * OVERLAPPED;
 const SHARED_RUNS: Range<usize> = 1 << 10..16 << 10;
 /// Smaller accumulators allocate so often that threads would queue for the allocator.
 const SHARED_GROUP_BYTES: usize = 512;
+/// A guess at what a row's keys add. A run that turns out to need more is added by one thread.
+const LIKELY_KEY_BYTES: usize = 128;
 /// How many rows ahead a large table's slots and entries are prefetched.
 const SLOTS_AHEAD: usize = 32;
 const ENTRIES_AHEAD: usize = 12;
@@ -57,7 +59,8 @@ impl Groups {
             if added < run.len() {
                 let needed = run[..added].iter().map(|it| it.group as usize + 1);
                 self.take_back(needed.fold(groups_before, usize::max), rows, &run[added..]);
-                // Early admissions may have stopped it, so the next runs feel their way.
+                // Groups that were admitted for later rows may have filled the room. So the next
+                // run has one row, and each after it is twice as long.
                 longest = 1;
             }
             if self.bytes() > room {
@@ -74,7 +77,7 @@ impl Groups {
         if most < SHARED_RUNS.start || self.heap_bytes < least || !has_other_threads() {
             return None;
         }
-        let likely_growth = self.most_growth? + self.group_bytes + 128;
+        let likely_growth = self.most_growth? + self.group_bytes + LIKELY_KEY_BYTES;
         let length = room.saturating_sub(self.bytes()) / likely_growth;
         (length >= SHARED_RUNS.start).then_some(length.min(most).min(SHARED_RUNS.end))
     }
