@@ -321,6 +321,14 @@ fn idle_closes_windows_and_empties_last_on_a_quiet_pipe() {
 }
 
 #[test]
+fn a_log_that_was_last_written_long_ago_has_been_quiet_since_then() {
+    let folder = Folder::with("log", "1735689600\n");
+    folder.backdate("log", 7200);
+    let windows = folder.start("count --time 1 --window 1h --follow --idle 50ms log");
+    assert_eq!(windows.next_line(), "2025-01-01T00:00:00Z\t1");
+}
+
+#[test]
 fn idle_waits_for_the_backlog_after_a_restart_and_counts_from_the_last_write() {
     let folder = Folder::with("log", "10 a\n11 a\n");
     let line = "query 'SELECT Count(*) AS n INTO rows FROM s TIMESTAMP BY $1 GROUP BY \

@@ -315,7 +315,7 @@ impl<'r, 'a> Pipeline<'r, 'a> {
         if let Some(followed) = followed {
             turn.consumer.moved(followed)?;
         }
-        let is_idle = matches!(next, Next::Idle);
+        let is_idle = item.is_idle;
         if self.total_bytes.is_none() && self.started.elapsed() > PATIENCE {
             counts.warn_early(is_idle);
         }

@@ -45,6 +45,8 @@ impl Opener<'_> {
 /// What one ticket is for.
 pub(super) struct Item {
     pub(super) next: Next,
+    /// Whether all that has been written has been read.
+    pub(super) is_idle: bool,
     /// The schema of a followed file, if the last block was of another.
     pub(super) turns_to: Option<Arc<Schema>>,
     /// Where a followed stream stands after this, if that has changed.
@@ -54,6 +56,7 @@ pub(super) struct Item {
 impl From<Next> for Item {
     fn from(next: Next) -> Self {
         Self {
+            is_idle: matches!(next, Next::Idle),
             next,
             turns_to: None,
             followed: None,

@@ -142,20 +142,24 @@ impl Follower {
         }
     }
 
-    /// Takes one step. It gives `Idle` only when every file has been read to its end, and `None` if
+    /// Takes one step. It is idle only when every file has been read to its end, and gives `None` if
     /// it has nothing to tell yet.
     pub(super) fn step(&mut self, block: &mut Block, opener: &Opener<'_>) -> Result<Option<Item>> {
         if mem::take(&mut self.must_wait) {
             thread::sleep(TICK);
         }
-        let next = if self.must_survey {
+        if self.must_survey {
             let is_first = self.also_named.is_some();
             if !self.survey(opener)? {
                 thread::sleep(RETRY);
             }
             // A checkpoint must soon know which of the rotated files are older than the run.
-            (is_first && self.also_named.is_none()).then_some(Next::Idle)
-        } else if self.turn < self.open.len() {
+            return Ok((is_first && self.also_named.is_none()).then(|| Item {
+                is_idle: false,
+                ..self.item(Next::Idle)
+            }));
+        }
+        let next = if self.turn < self.open.len() {
             self.read(block)?
         } else {
             self.end_round()
