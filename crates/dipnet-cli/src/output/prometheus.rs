@@ -192,7 +192,8 @@ impl Family {
         let is_first = |(labels, _)| match seen.insert(labels) {
             false if !self.repeats_are_copies => Err(io::Error::other(format!(
                 "two rows are both the series {}{labels}, which Prometheus refuses; select all \
-                 that GROUP BY names, and System.Timestamp for a window",
+                 that GROUP BY names, and System.Timestamp for a window. A null label is the same \
+                 as an empty one, so tell them apart with Coalesce",
                 self.name
             ))),
             is_first => Ok(is_first),

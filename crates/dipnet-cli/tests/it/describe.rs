@@ -291,7 +291,10 @@ fn blanks_are_missing_among_numbers_and_values_among_text() {
         "n text 5 0, name text 4 1"
     );
     let ran = pipe("describe", "a;b\n1.234;1\n2,5;1\n");
-    assert_eq!(outline(ran.says("1.234")), "a number 1 1, b integer 2 0");
+    assert_eq!(
+        outline(ran.says("with --decimal-mark")),
+        "a number 1 1, b integer 2 0"
+    );
     let ran = pipe(
         "describe --let 'twice=n*2' -f twice --where 'n > 1' --csv",
         "n\n1\n2\n",
@@ -326,6 +329,19 @@ fn a_thousand_columns_fit_and_too_many_are_refused() {
     assert!((ran.rows()[1..].iter()).all(|row| row[5][1..] == row[0][1..]));
     pipe("describe --memory 1M", &input).fails("--memory cannot hold these fields");
     let members = Vec::from_iter((0..70_000).map(|at| format!("\"k{at}\":1")));
-    pipe("describe --memory 1G", format!("{{{}}}", members.join(","))).fails("up to 65536 fields");
+    pipe("describe --memory 1G", format!("{{{}}}", members.join(",")))
+        .fails("The most is 65536 fields");
     pipe("describe --by 1", "").fails("does not take --by");
+}
+
+#[test]
+fn a_computed_number_is_not_read_by_the_inputs_decimal_mark() {
+    for flags in ["", "--decimal-mark ,", "--decimal-mark ."] {
+        for value in ["v/8", "CASE WHEN v = 9 THEN `1.125` ELSE `1` END"] {
+            let line = format!("describe --csv {flags} --let 'w={value}' -f w");
+            let ran = pipe(&line, "k;v\na;9\nb;8\n");
+            let expected = ["w", "number", "2", "0", "2", "1", "1.125", "1.0625"];
+            assert_eq!(ran.rows()[1][..8], expected, "{line}");
+        }
+    }
 }

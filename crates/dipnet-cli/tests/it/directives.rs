@@ -55,12 +55,15 @@ fn w3c_is_read_as_each_server_writes_it() {
             "a",
         ),
     ] {
-        pipe(
+        let ran = pipe(
             "top --format w3c -f k --window 1s --tz +01:00",
             format!("{top}\n{line}\n"),
-        )
-        .prints(&format!("2025-01-29T13:04:05Z|1|{key}"))
-        .quietly();
+        );
+        ran.prints(&format!("2025-01-29T13:04:05Z|1|{key}"));
+        match top.starts_with("#Date:") {
+            true => ran.only_says("no `date` column"),
+            false => ran.quietly(),
+        };
     }
     pipe("count --format w3c", "#Fields: a b\n1 2\n1\n1 2 3\n")
         .prints("1")
@@ -137,4 +140,11 @@ fn a_change_of_columns_outlasts_blocks_restarts_and_archives() {
             .prints(answer)
             .quietly();
     }
+}
+
+#[test]
+fn a_w3c_log_with_no_dates_says_where_its_days_come_from() {
+    let log = "#Date: 2025-01-29 23:00:00\n#Fields: time sc-status\n23:59:30 404\n00:00:10 500\n";
+    pipe("count --format w3c --window day --lateness end", log).only_says("past midnight");
+    pipe("count --format w3c", log).prints("2").quietly();
 }

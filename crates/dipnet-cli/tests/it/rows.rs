@@ -243,3 +243,43 @@ fn a_query_of_the_last_minutes_has_bounds_once_it_outgrows_its_log() {
         }
     }
 }
+
+#[test]
+fn records_are_sorted_by_a_field_of_times_as_times() {
+    for times in [
+        ["2025-01-01T10:00:00Z", "2025-01-01T10:00:00.5Z"],
+        ["2025-01-01T10:00:00+02:00", "2025-01-01T09:00:00Z"],
+        ["31/Jan/2025:10:00:00 +0000", "01/Feb/2025:09:00:00 +0000"],
+    ] {
+        let input = format!("at\n{}\n{}\n", times[0], times[1]);
+        for (order, first) in ["ASC", "DESC"].into_iter().zip(times) {
+            let line = format!("query --csv 'SELECT at FROM s ORDER BY at {order} LIMIT 1'");
+            pipe(&line, &input)
+                .prints(&format!("at / {first}"))
+                .quietly();
+        }
+    }
+}
+
+#[test]
+fn times_that_are_compared_by_their_form_get_a_notice() {
+    let count = |condition: &str| {
+        let input = "at\n2025-01-01T10:00:00Z\n2025-01-01T10:00:00.5Z\n";
+        pipe(&format!("count --csv --where '{condition}'"), input)
+    };
+    count("at > `2025-01-01T10:00:00Z`").only_says("Time()");
+    count("at >= `2025-01-01 11:00:00`").only_says("Time()");
+    count("Time(at) > `2025-01-01T10:00:00Z`")
+        .prints("1")
+        .quietly();
+    count("at >= `2025-01-01T09:59`").prints("2").quietly();
+    count("at >= `2025-01-01`").prints("2").quietly();
+    pipe("query --csv 'SELECT Max(at) FROM s'", "at\n2025-01-01\n").says("Max(Time(x))");
+}
+
+#[test]
+fn a_selected_row_with_a_missing_number_is_not_said_to_be_left_out() {
+    pipe("query --csv 'SELECT k, v + 1 AS w FROM s'", "k,v\na,\n")
+        .prints("k|w / a|")
+        .only_says("took a null for 1 record");
+}

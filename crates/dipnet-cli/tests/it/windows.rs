@@ -293,3 +293,12 @@ fn a_quiet_input_closes_sessions_and_fills_windows() {
     assert_eq!(live.next_line(), "2025-01-01T00:00:00Z\t1");
     assert_eq!(live.next_line(), "2025-01-01T00:00:00.1Z\t0");
 }
+
+#[test]
+fn seven_days_start_on_thursday_and_say_so() {
+    let count = |window| pipe(&format!("count --time 1 --window {window}"), "2025-01-29\n");
+    count("1w")
+        .prints("2025-01-23T00:00:00Z|1")
+        .only_says("--window week");
+    count("week").prints("2025-01-27T00:00:00Z|1").quietly();
+}

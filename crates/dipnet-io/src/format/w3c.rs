@@ -14,7 +14,7 @@ use super::text::masks::find_in_line;
 use super::text::quoting::{Dialect, RawField};
 use super::text::split::{Cell, Cells};
 use super::text::{Head, Layout, TextFormat};
-use super::{FormatInfo, Wanted};
+use super::{FormatInfo, Header, Wanted};
 use crate::error::Result;
 
 const DATE: &str = "#Date:";
@@ -37,7 +37,17 @@ impl TextFormat for W3c {
     }
 
     fn layout(&self, head: &Head<'_>) -> Result<Option<Layout>> {
-        Ok(directives::layout::<W3cColumns>(head))
+        let mut layout = directives::layout::<W3cColumns>(head);
+        let has = |header: &Header, name| header.names.iter().any(|it| fits(name, it));
+        if let Some(schema) = layout.as_mut().map(|layout| &mut layout.schema)
+            && (schema.header.as_ref()).is_some_and(|it| has(it, "time") && !has(it, "date"))
+            && !head.wanted.clocks.is_empty()
+        {
+            let notice = "there is no `date` column, so each record has the day of the last #Date: \
+                line, also if the log goes on past midnight";
+            schema.notices.push(notice.into());
+        }
+        Ok(layout)
     }
 }
 

@@ -12,6 +12,7 @@ use crate::source::Input;
 
 /// How long a question's window on a pipe waits for records that are out of order.
 const LIVE_LATENESS: Duration = Duration::from_secs(5);
+const WEEK: Duration = Duration::from_secs(7 * 24 * 3600);
 
 /// Where each record's time is: in one field, or as a date there and a time of day in another.
 #[derive(Clone, Debug)]
@@ -84,6 +85,11 @@ impl Timing {
         observer: &dyn Observer,
     ) -> Result<()> {
         self.apply_extent(options);
+        if matches!(self.window, Some(Window::Length(length)) if length == WEEK) {
+            observer.notice(
+                "windows of 7 days start on Thursday, as 1970 did; those of --window week start on Monday",
+            );
+        }
         let needs_time = self.window.is_some() || matches!(self.last, Some(Last::Time(_)));
         let clock = match self.field_clock(&stream.read) {
             Some(clock) => clock,

@@ -259,6 +259,9 @@ fn advice(text: &[u8]) -> String {
         "b" | "kb" | "mb" | "gb" | "tb" | "kib" | "mib" | "gib" | "tib" => {
             "; Bytes() reads a size with its unit".into()
         }
+        _ if matches!(text.as_bytes(), [_, _, _, _, b'-', _, _, b'-', ..]) => {
+            "; Time() reads a time, as in Max(Time(x))".into()
+        }
         "" if (has(",") || has(" ")) && !has(", ") => {
             format!("; if it is one, say which mark is decimal with {DECIMAL_MARK}")
         }

@@ -129,11 +129,11 @@ impl<'a> Scalar<'a> {
                     // A missing number is neither more nor less than a real one.
                     (Ok(_), Err(Unreadable::Missing)) => other.number(scope).and(None),
                     (Err(Unreadable::Missing), Ok(_)) => self.number(scope).and(None),
-                    _ => Some(a.cmp(b)),
+                    _ => Some(compare_texts(a, b, scope)),
                 }
             }
             (Self::Input(a, _) | Self::Literal(a), Self::Input(b, _) | Self::Literal(b)) => {
-                Some(a.cmp(b))
+                Some(compare_texts(a, b, scope))
             }
         }
     }
@@ -147,6 +147,36 @@ impl<'a> Scalar<'a> {
             Self::Literal(text) | Self::Input(text, _) => Value::Text(text.into()),
         }
     }
+}
+
+/// By their bytes. Two times of one day that first differ in something other than a digit, as `T`
+/// does from a space, are then ordered by their form, and the user is told.
+#[inline]
+fn compare_texts<'a>(a: &[u8], b: &[u8], scope: &(impl Scope<'a> + ?Sized)) -> Ordering {
+    if let [
+        b'1' | b'2',
+        _,
+        _,
+        _,
+        b'-',
+        _,
+        _,
+        b'-',
+        _,
+        _,
+        _,
+        _,
+        _,
+        b':',
+        ..,
+    ] = a
+        && let Some(at) = a.iter().zip(b).position(|(a, b)| a != b)
+        && at >= "2025-01-29".len()
+        && !(a[at].is_ascii_digit() && b[at].is_ascii_digit())
+    {
+        scope.note(TimeNotice::ComparedAsText);
+    }
+    a.cmp(b)
 }
 
 impl Expr {

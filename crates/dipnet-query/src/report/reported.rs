@@ -1,7 +1,8 @@
 //! What is known of the output so far, besides its rows.
 
 use crate::base::{
-    BOUNDS, Decoder, Encoder, Loaded, MEMORY, Measure, Notice, NoticeKind, Saved, counted,
+    BOUNDS, DECIMAL_MARK, Decoder, Encoder, Loaded, MEMORY, Measure, Notice, NoticeKind, Saved,
+    counted,
 };
 use crate::exec::Gap;
 use crate::plan::{Plan, Question};
@@ -61,10 +62,12 @@ impl Reported {
                 "the data outgrew {MEMORY}, so answers are approximate; {BOUNDS} shows their range"
             ),
             None => {
-                format!("some answers are approximate; Low and High, or {BOUNDS}, show their range")
+                format!(
+                    "some answers are approximate; Low and High give the range of any, and {BOUNDS} that of distinct counts, percentiles and the like"
+                )
             }
             Some(Question::Top | Question::Count | Question::Distinct) => format!(
-                "some totals are too large to count, so they are approximate; {BOUNDS} shows their range"
+                "some totals are too large to count, or have too many decimals, so they are approximate; {BOUNDS} shows their range"
             ),
             Some(_) => format!("some answers are approximate; {BOUNDS} shows their range"),
         };
@@ -72,7 +75,7 @@ impl Reported {
         let notices = [
             (self.has_evicted, NoticeKind::GroupsDropped, format!("there are more groups than {MEMORY} holds, so the largest were kept. They may lack early records, so answers are approximate; {BOUNDS} shows their range")),
             (self.has_shrunk || (self.has_inexact_rows && !self.has_evicted), NoticeKind::Approximate, approximate),
-            (self.has_ambiguous_numbers, NoticeKind::AmbiguousNumber, "numbers such as 1.234 are counted as missing, since among decimal commas the dot could mark thousands or decimals; give the decimal mark".into()),
+            (self.has_ambiguous_numbers, NoticeKind::AmbiguousNumber, format!("some numbers are counted as missing, since their dot or comma could mark thousands or decimals, as in 1,200; say which mark is decimal with {DECIMAL_MARK}")),
             (self.no_key_stands_out, NoticeKind::NoKeyStandsOut, format!("no key stands out: others may be as frequent as those shown, and more {MEMORY} would tell")),
             (self.has_uncertain_leader, NoticeKind::UncertainLeader, "the first row of a ranking may not be the largest: within the bounds another could be, printed or not".into()),
             (self.uncertain_rows > 0, NoticeKind::UncertainRows, format!("kept {uncertain_rows} whose bounds lie on both sides of HAVING, so that no alert is missed")),

@@ -4,7 +4,7 @@ use sqlparser::ast;
 
 use super::bind::Binder;
 use crate::base::{DecimalMark, Result, Time, excerpt, intern, number};
-use crate::expr::{Body, Expr, Function, Parameter, TIME, Type, Written};
+use crate::expr::{AS_SORTED, Body, Expr, Function, Parameter, TIME, Type, Variable, Written};
 
 impl Binder<'_> {
     /// Refuses what could never be a number, which would otherwise be null on every record.
@@ -79,11 +79,26 @@ impl Binder<'_> {
     }
 
     pub(super) fn read_as_time(&mut self, bound: Expr) -> Result<Expr, String> {
-        let format = self
-            .definitions
-            .compiler
-            .compile(Written::TimeFormat, None)?;
-        self.call(&TIME, vec![bound, Expr::Compiled(format)])
+        self.with_time_format(&TIME, bound)
+    }
+
+    /// What records are sorted by. The bytes of `31/Jan/2025` would put it after `01/Feb/2025`.
+    pub(super) fn as_sorted(&mut self, bound: Expr) -> Result<Expr, String> {
+        match bound {
+            Expr::Variable(Variable::Field(_)) => self.with_time_format(&AS_SORTED, bound),
+            _ => Ok(bound),
+        }
+    }
+
+    fn with_time_format(
+        &mut self,
+        function: &'static Function,
+        text: Expr,
+    ) -> Result<Expr, String> {
+        let compiler = &self.definitions.compiler;
+        let format = compiler.compile(Written::TimeFormat, None)?;
+        self.computed.reads_times = true;
+        self.call(function, vec![text, Expr::Compiled(format)])
     }
 
     /// The call, unless its arguments are constants that the function cannot read. A constant time
@@ -103,11 +118,14 @@ impl Binder<'_> {
         }
         match call.constant_time() {
             Ok(time) => Ok(time.map_or(call, Expr::Time)),
-            Err(text) => Err(format!(
-                "{} cannot read {} (a name goes in \"double quotes\")",
-                function.name(),
-                excerpt(&text)
-            )),
+            Err(text) => {
+                let hint = match number::parse(&text, DecimalMark::Point) {
+                    Ok(_) => "",
+                    Err(_) => " (a name goes in \"double quotes\")",
+                };
+                let (name, text) = (function.name(), excerpt(&text));
+                Err(format!("{name} cannot read {text}{hint}"))
+            }
         }
     }
 }

@@ -198,8 +198,9 @@ fn record_limit(binder: &mut Binder<'_>, select: &Select) -> Result<Option<Limit
         return order_or_limit(select).map_or(Ok(None), |parsed| Err(refuse(parsed.start, why)));
     };
     let order = select.order.iter().map(|(parsed, descending)| {
+        let value = binder.value(source(parsed, &select.items)?, Level::Record)?;
         Ok(SortKey {
-            expr: binder.value(source(parsed, &select.items)?, Level::Record)?,
+            expr: (binder.as_sorted(value)).map_err(|why| refuse(parsed.start, why))?,
             descending: *descending,
         })
     });

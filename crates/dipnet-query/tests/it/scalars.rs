@@ -118,6 +118,7 @@ fn urls_addresses_json_and_units_are_taken_apart() {
            Seconds(x) | 1d 2h | 93600
            Seconds(x) | 0.25 | 0.25
            Seconds(x) | 1m30 | NULL
+           Seconds(x) | 1M | NULL
            Bytes(x) | 1.5KiB | 1536
            Bytes(x) | 2MB | 2000000
            Bytes(x) | 2 kB | 2000

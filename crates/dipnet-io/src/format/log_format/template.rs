@@ -127,7 +127,8 @@ impl Template {
         let Some(last) = self.variables.last_mut() else {
             return Err(
                 "expected nginx's variables, such as $remote_addr, or Apache's, such as \
-                        %h; put the format in single quotes, so that the shell leaves them alone"
+                        %h; put the format in single quotes, so that the shell leaves them alone. \
+                        A format with a name, such as combined, goes after --format"
                     .into(),
             );
         };

@@ -54,6 +54,7 @@ pub enum TimeNotice {
     NewYear,
     DateAlone,
     ShortPattern,
+    ComparedAsText,
 }
 
 impl fmt::Display for TimeNotice {
@@ -105,6 +106,10 @@ impl fmt::Display for TimeNotice {
             Self::ShortPattern => write!(
                 f,
                 "{TIME_FORMAT} stops before what looks like PM or an offset; if it is, add %p or %z"
+            ),
+            Self::ComparedAsText => f.write_str(
+                "times that are written in different forms are compared as text; to compare them \
+                 as times, put Time() around the field",
             ),
         }
     }

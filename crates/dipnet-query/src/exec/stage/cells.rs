@@ -6,9 +6,9 @@ use dipnet::internal::table_hasher;
 
 use super::Stage;
 use crate::aggregate::{Cell, Columns, Kind};
-use crate::base::Span;
+use crate::base::{DecimalMark, Span, number};
 use crate::exec::Records;
-use crate::expr::Expr;
+use crate::expr::{Expr, Scalar};
 
 impl Stage {
     /// Comes after the rows have been picked.
@@ -52,8 +52,8 @@ impl Stage {
             let record = self.scope(records, buffer, &scratch, index as usize);
             for ((_, expr), cells) in chosen.iter().zip(&mut by_field) {
                 let value = expr.eval(&record);
-                let spelled = value.text().is_none().then(|| value.spelled()).flatten();
-                let text = value.text().or(spelled.as_ref().map(String::as_bytes));
+                let spelled = as_input(value, records.syntax.decimal_mark);
+                let text = spelled.as_ref().map(String::as_bytes).or(value.text());
                 if let Some(text @ [_, ..]) = text {
                     let span =
                         Span::copied(&mut prepared.copies, |out| out.extend_from_slice(text));
@@ -76,6 +76,20 @@ impl Stage {
                 .retain(|&index| (index as usize) < refusal.index);
         }
         self.prepared = prepared;
+    }
+}
+
+/// A computed value as the input would write it, since cells are read with the input's decimal mark.
+/// `None` if its own text will do.
+fn as_input(value: Scalar<'_>, mark: DecimalMark) -> Option<String> {
+    let has_commas = matches!(mark, DecimalMark::Comma | DecimalMark::LikelyComma);
+    match value {
+        Scalar::Number(_) if has_commas => Some(value.spelled()?.replace('.', ",")),
+        Scalar::Literal(text) if has_commas => {
+            let number = number::parse(text, DecimalMark::Point).ok()?;
+            Some(number.to_string().replace('.', ","))
+        }
+        _ => value.spelled(),
     }
 }
 

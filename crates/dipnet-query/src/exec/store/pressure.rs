@@ -146,7 +146,7 @@ impl Store {
                     "these fields, each of which needs {}K and room for two of its values",
                     LEAST_FIELD_BYTES >> 10
                 ),
-                format!(" for up to {MOST_DESCRIBED} fields, or name some with {KEY}"),
+                format!(", or name some with {KEY}. The most is {MOST_DESCRIBED} fields"),
             ),
             (_, Extent::Windows(_), ungrouped) => (
                 if ungrouped {

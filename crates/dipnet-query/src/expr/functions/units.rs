@@ -73,7 +73,8 @@ fn seconds(text: &[u8], mark: DecimalMark) -> Option<Number> {
         let mut total = Number::ZERO;
         loop {
             let (count, unit) = take_term(&mut rest, mark)?;
-            let is_unit = |name: &&str| unit.eq_ignore_ascii_case(name.as_bytes());
+            // A capital M often stands for months.
+            let is_unit = |name: &&str| unit != b"M" && unit.eq_ignore_ascii_case(name.as_bytes());
             let (_, nanos) = (DURATIONS.iter()).find(|(names, _)| names.iter().any(is_unit))?;
             total = total.plus(count.times(Number::scaled(*nanos, 9))?)?;
             if rest.is_empty() {
