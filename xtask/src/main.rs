@@ -6,6 +6,7 @@ mod bench_cli;
 mod bench_cluster;
 mod experiments;
 mod packages;
+mod platforms;
 mod workspace;
 
 use clap::Parser;
@@ -18,6 +19,8 @@ enum Task {
     Api(api::Arguments),
     /// Check that each published crate is complete and builds alone
     Packages,
+    /// Build with the oldest Rust and without `std`, and test on aarch64
+    Platforms(platforms::Arguments),
     /// Test the error bounds against exact answers, and plot them
     Experiments(experiments::Arguments),
     /// Time two processes of the command beside one, and count the bytes that they send
@@ -34,6 +37,7 @@ fn main() -> anyhow::Result<()> {
         Task::BenchCluster(arguments) => bench_cluster::run(arguments),
         Task::Api(arguments) => api::run(arguments),
         Task::Packages => packages::run(),
+        Task::Platforms(arguments) => platforms::run(arguments),
         Task::Experiments(arguments) => experiments::run(arguments),
         Task::Bench(arguments) => bench::run(arguments),
         Task::BenchCli(arguments) => bench_cli::run(arguments),

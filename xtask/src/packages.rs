@@ -104,7 +104,7 @@ fn check_no_std(workspace: &Workspace, package: &Package) -> Result<()> {
         filenames: Vec<PathBuf>,
     }
 
-    if !package.categories.iter().any(|name| name == "no-std") {
+    if !package.is_no_std() {
         return Ok(());
     }
     let name = &package.name;

@@ -23,8 +23,8 @@ pub(crate) struct Package {
     pub(crate) version: String,
     pub(crate) rust_version: Option<String>,
     pub(crate) features: BTreeMap<String, Vec<String>>,
-    pub(crate) categories: Vec<String>,
     pub(crate) dependencies: Vec<Dependency>,
+    categories: Vec<String>,
     id: String,
     manifest_path: PathBuf,
     publish: Option<Vec<String>>,
@@ -61,6 +61,10 @@ impl Workspace {
 impl Package {
     pub(crate) fn is_library(&self) -> bool {
         self.targets.iter().any(|target| target.kind == ["lib"])
+    }
+
+    pub(crate) fn is_no_std(&self) -> bool {
+        self.categories.iter().any(|name| name == "no-std")
     }
 
     /// The name that Rust code uses.

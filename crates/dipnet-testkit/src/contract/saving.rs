@@ -119,6 +119,10 @@ impl<S: Summary, T> Contract<S, T> {
     /// Changes the body under a valid checksum. Loading must take little memory, and whatever loads
     /// must go through `use_it` without a panic.
     pub(super) fn for_each_forgery(&self, use_it: impl Fn(S)) {
+        // They are the same on every CPU, and take minutes on one that is emulated.
+        if std::env::var_os("DIPNET_SKIP_FORGERIES").is_some() {
+            return;
+        }
         for inputs in [&self.stream[..3], &self.stream] {
             let bytes = self.fed(SEED, inputs).to_bytes();
             let envelope = Envelope::parse(&bytes).expect("a saved summary is in an envelope");
