@@ -104,6 +104,8 @@ pub(crate) fn executor(mut run: Executor) {
 
 /// The executors in a result or a checkpoint, after checking the memory that opening them took.
 pub(crate) fn open(bytes: &[u8]) -> Option<Vec<Executor>> {
+    // The first zone that a process reads makes it list the system's, which is not the file's doing.
+    _ = dipnet_query::internal::time_zone("+01:00");
     let mut runs = None;
     let peak = measure_allocations(|| {
         runs = match Checkpoint::from_bytes(bytes) {
