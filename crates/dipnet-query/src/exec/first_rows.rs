@@ -134,7 +134,7 @@ impl FirstRows {
             let scope = pushed.stage.scope(records, rows.buffer, &scratch, index);
             let values = limit.order.iter().map(|key| key.expr.eval(&scope));
             keys.clear();
-            keys.extend(values.map(|value| Sortable::of_record(value, records.syntax)));
+            keys.extend(values.map(|value| Sortable::of_record(value, records.syntax, limit)));
             if self.is_beaten(&keys, position, limit) {
                 continue;
             }

@@ -6,7 +6,7 @@ use smallvec::SmallVec;
 
 use crate::base::{Decoder, Encoder, Loaded, Number, Saved, Syntax, Unreadable, number};
 use crate::expr::Scalar;
-use crate::plan::SortKey;
+use crate::plan::{Limit, SortKey};
 
 /// How ORDER BY sees a value. The variants are in ascending order.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -30,15 +30,18 @@ impl Sortable {
     }
 
     /// The same for one record, where a missing number such as `-` is null. As text it would come
-    /// first among the largest.
-    pub(super) fn of_record(value: Scalar<'_>, syntax: Syntax) -> Self {
+    /// first among the largest. A time is read too, or `31/Jan` would come after `01/Feb`.
+    pub(super) fn of_record(value: Scalar<'_>, syntax: Syntax, limit: &Limit) -> Self {
         let Scalar::Input(text, _) = value else {
             return Self::of(value, syntax);
         };
         match number::parse(text, syntax.decimal_mark) {
             Ok(number) => Self::Number(number),
             Err(Unreadable::Missing) => Self::Null,
-            Err(_) => Self::Text(text.into()),
+            Err(_) => match limit.times.as_ref().and_then(|it| it.read_time(text)) {
+                Some(time) => Self::of(Scalar::Time(time), syntax),
+                None => Self::Text(text.into()),
+            },
         }
     }
 

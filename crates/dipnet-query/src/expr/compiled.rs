@@ -11,7 +11,7 @@ use super::calendar::{DatePart, Unit, ZonedUnit};
 use super::times::TimeReader;
 use crate::base::json::PathTree;
 use crate::base::time_parser::TimeSettings;
-use crate::base::{Field, excerpt, time_zone};
+use crate::base::{Field, Time, excerpt, time_zone};
 
 /// The sizes that a pattern may be charged, of which it takes the least that holds it.
 const PATTERN_BYTES: [usize; 3] = [64 << 10, 512 << 10, 4 << 20];
@@ -38,6 +38,16 @@ pub(crate) enum Compiled {
     DatePart(DatePart, TimeZone),
     JsonPath(PathTree),
     TimeFormat(TimeReader),
+}
+
+impl Compiled {
+    /// The time in `text`, if this is a format that reads it.
+    pub(crate) fn read_time(&self, text: &[u8]) -> Option<Time> {
+        match self {
+            Self::TimeFormat(reader) => reader.read(text, drop),
+            _ => None,
+        }
+    }
 }
 
 #[derive(Debug)]

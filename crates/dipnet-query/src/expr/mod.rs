@@ -19,7 +19,7 @@ pub(crate) use calendar::Unit;
 pub(crate) use compiled::{Compiled, Compiler, Written};
 pub(crate) use eval::{Scalar, Scope};
 pub(crate) use functions::{
-    AS_SORTED, Body, FROM_EPOCH, Function, NEGATE, Parameter, TIME, TO_EPOCH, scalar_functions,
+    Body, FROM_EPOCH, Function, NEGATE, Parameter, TIME, TO_EPOCH, scalar_functions,
 };
 pub(crate) use interval::Interval;
 pub(crate) use like::Pattern;

@@ -1,8 +1,10 @@
 //! The compiled form that every question and every SQL statement shares.
 
+use std::sync::Arc;
+
 use crate::aggregate::{AggregateFunction, Kind};
 use crate::base::{Clock, Column, Error, Field, KeyLayout, LAST, Number, Result};
-use crate::expr::{Expr, Function};
+use crate::expr::{Compiled, Expr, Function};
 use crate::plan::{Options, SessionRule, Windowing, check_length};
 
 /// Filter, window, group, and then either aggregate or pass on.
@@ -184,6 +186,8 @@ pub(crate) struct Selection {
 pub(crate) struct Limit {
     pub(crate) rows: usize,
     pub(crate) order: Vec<SortKey>,
+    /// If there is an order: how text that holds a time is read.
+    pub(crate) times: Option<Arc<Compiled>>,
 }
 
 #[derive(Debug, PartialEq)]

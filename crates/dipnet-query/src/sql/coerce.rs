@@ -1,10 +1,12 @@
 //! Checks that a value has the type that its place needs, and reads text as a time where one is.
 
+use std::sync::Arc;
+
 use sqlparser::ast;
 
 use super::bind::Binder;
 use crate::base::{DecimalMark, Result, Time, excerpt, intern, number};
-use crate::expr::{AS_SORTED, Body, Expr, Function, Parameter, TIME, Type, Variable, Written};
+use crate::expr::{Body, Compiled, Expr, Function, Parameter, TIME, Type, Written};
 
 impl Binder<'_> {
     /// Refuses what could never be a number, which would otherwise be null on every record.
@@ -79,26 +81,14 @@ impl Binder<'_> {
     }
 
     pub(super) fn read_as_time(&mut self, bound: Expr) -> Result<Expr, String> {
-        self.with_time_format(&TIME, bound)
+        let format = self.time_format()?;
+        self.call(&TIME, vec![bound, Expr::Compiled(format)])
     }
 
-    /// What records are sorted by. The bytes of `31/Jan/2025` would put it after `01/Feb/2025`.
-    pub(super) fn as_sorted(&mut self, bound: Expr) -> Result<Expr, String> {
-        match bound {
-            Expr::Variable(Variable::Field(_)) => self.with_time_format(&AS_SORTED, bound),
-            _ => Ok(bound),
-        }
-    }
-
-    fn with_time_format(
-        &mut self,
-        function: &'static Function,
-        text: Expr,
-    ) -> Result<Expr, String> {
-        let compiler = &self.definitions.compiler;
-        let format = compiler.compile(Written::TimeFormat, None)?;
+    /// How text is read as a time when the query gives no format.
+    pub(super) fn time_format(&mut self) -> Result<Arc<Compiled>, String> {
         self.computed.reads_times = true;
-        self.call(function, vec![text, Expr::Compiled(format)])
+        (self.definitions.compiler).compile(Written::TimeFormat, None)
     }
 
     /// The call, unless its arguments are constants that the function cannot read. A constant time

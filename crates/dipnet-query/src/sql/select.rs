@@ -198,14 +198,16 @@ fn record_limit(binder: &mut Binder<'_>, select: &Select) -> Result<Option<Limit
         return order_or_limit(select).map_or(Ok(None), |parsed| Err(refuse(parsed.start, why)));
     };
     let order = select.order.iter().map(|(parsed, descending)| {
-        let value = binder.value(source(parsed, &select.items)?, Level::Record)?;
         Ok(SortKey {
-            expr: (binder.as_sorted(value)).map_err(|why| refuse(parsed.start, why))?,
+            expr: binder.value(source(parsed, &select.items)?, Level::Record)?,
             descending: *descending,
         })
     });
+    let order: Vec<_> = order.collect::<Result<_>>()?;
+    let times = (!order.is_empty()).then(|| binder.time_format());
     Ok(Some(Limit {
-        order: order.collect::<Result<_>>()?,
+        order,
+        times: times.transpose().map_err(|why| refuse(limit.start, why))?,
         rows: row_count(limit)?,
     }))
 }

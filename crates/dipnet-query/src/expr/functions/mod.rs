@@ -14,7 +14,7 @@ use std::fmt;
 use super::{Scalar, Type, Written};
 pub(super) use arguments::Arguments;
 pub(crate) use math::NEGATE;
-pub(crate) use time::{AS_SORTED, FROM_EPOCH, TIME, TO_EPOCH};
+pub(crate) use time::{FROM_EPOCH, TIME, TO_EPOCH};
 
 /// Every function that SQL can call.
 pub(crate) fn scalar_functions() -> impl Iterator<Item = &'static Function> {

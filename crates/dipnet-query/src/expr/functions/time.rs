@@ -1,7 +1,7 @@
 //! Functions of times. Days, months and hours of the day are those of the plan's zone.
 
 use super::{Arguments, Body, Function, Parameter, Shape};
-use crate::base::{Rounding, Time, number};
+use crate::base::{Rounding, Time};
 use crate::expr::calendar::ZonedUnit;
 use crate::expr::{Compiled, Scalar, Type, Written};
 
@@ -23,29 +23,6 @@ pub(crate) const TIME: Function = Function {
             time.map(Scalar::Time)
         }
         other => unreachable!("{other:?} is not a format"),
-    }),
-};
-
-/// What a record's field is sorted by: a time if it is one, and otherwise itself.
-pub(crate) const AS_SORTED: Function = Function {
-    names: &["as sorted"],
-    usage: "",
-    parameters: &[
-        Parameter::Comparable,
-        Parameter::Written(Written::TimeFormat),
-    ],
-    returns: None,
-    shape: Shape::Irregular,
-    body: Body::Total(|call| {
-        let Some(text) = call.values[0].text() else {
-            return call.values[0];
-        };
-        let read = match (number::parse(text, call.decimal_mark(0)), call.compiled(1)) {
-            (Ok(number), _) => Some(Scalar::Number(number)),
-            (_, Compiled::TimeFormat(reader)) => reader.read(text, drop).map(Scalar::Time),
-            (_, other) => unreachable!("{other:?} is not a format"),
-        };
-        read.unwrap_or(call.values[0])
     }),
 };
 
