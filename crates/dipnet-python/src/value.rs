@@ -9,7 +9,7 @@ use pyo3::intern;
 use pyo3::prelude::*;
 use pyo3::types::{PyBool, PyByteArray, PyBytes, PyFloat, PyInt, PyString, PyTuple};
 
-/// The library hashes no longer tuple.
+/// The longest tuple that the library hashes.
 const MAX_TUPLE_LEN: usize = 6;
 const MAX_TUPLE_DEPTH: usize = 16;
 

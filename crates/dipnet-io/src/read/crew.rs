@@ -11,7 +11,7 @@ use rayon_core::{ThreadPoolBuilder, Yield};
 
 use super::lock;
 
-/// As much as a main thread has, so that no input depends on the number of threads to be read.
+/// As much as a main thread has, so that whatever one thread can read, several can too.
 const STACK_BYTES: usize = 8 << 20;
 /// Nothing wakes a waiting thread when there is work, so it looks, less and less often.
 const FIRST_NAP: Duration = Duration::from_micros(50);

@@ -153,23 +153,10 @@ impl<'a> Scalar<'a> {
 /// does from a space, are then ordered by their form, and the user is told.
 #[inline]
 fn compare_texts<'a>(a: &[u8], b: &[u8], scope: &(impl Scope<'a> + ?Sized)) -> Ordering {
-    if let [
-        b'1' | b'2',
-        _,
-        _,
-        _,
-        b'-',
-        _,
-        _,
-        b'-',
-        _,
-        _,
-        _,
-        _,
-        _,
-        b':',
-        ..,
-    ] = a
+    // As in `2025-01-29T13:`.
+    let starts_as_time =
+        a.len() > 13 && matches!(a[0], b'1' | b'2') && (a[4], a[7], a[13]) == (b'-', b'-', b':');
+    if starts_as_time
         && let Some(at) = a.iter().zip(b).position(|(a, b)| a != b)
         && at >= "2025-01-29".len()
         && !(a[at].is_ascii_digit() && b[at].is_ascii_digit())

@@ -38,6 +38,7 @@ fn is_plain(expr: &Expr) -> bool {
         || as_slice_of(expr).is_some_and(|(_, inner)| is_plain(inner))
 }
 
+/// Reads a number that is not short. It is out of line, so that the loop over short ones stays small.
 #[inline(never)]
 fn read_into(slot: &mut Option<Number>, text: &[u8], mark: DecimalMark) -> Option<()> {
     *slot = Some(number::parse(text, mark).ok()?);

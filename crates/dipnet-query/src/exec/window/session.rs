@@ -1,4 +1,4 @@
-//! Session windows: for each group, the records with no longer gap between them.
+//! Session windows: for each group, the records that are at most a gap apart.
 //!
 //! A record widens a session or starts one, and may close the gap between two, which then merge.
 //! So records within the lateness give the sessions that they would in order of time.
