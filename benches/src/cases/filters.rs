@@ -86,6 +86,19 @@ trait Accesses: Filter {
         };
         keys.iter().map(floor::fingerprinter()).map(has).collect()
     }
+
+    /// As `read_all`, but stops at the first word whose lowest bit is clear.
+    fn read_until_clear(
+        units: &mut [Self::Unit],
+        keys: &[u64],
+        multipliers: &[u64; 8],
+    ) -> Vec<bool> {
+        let has = |fingerprint| {
+            let mut places = Self::places(fingerprint, multipliers, units.len());
+            places.all(|place| *units[place].word() & 1 == 1)
+        };
+        keys.iter().map(floor::fingerprinter()).map(has).collect()
+    }
 }
 
 /// What one access of a floor reads or writes.
@@ -226,11 +239,15 @@ fn cases_of<Ours: Accesses, Peer: Filter>(size: &str, capacity: usize, target: f
             let race = lookups(Rc::clone(&full), capacity, present, |filter, keys| {
                 keys.iter().map(|&key| filter.contains(key)).collect()
             });
-            // How many places an absent key reads is a choice, unless there is only one.
-            if present < 1.0 && Ours::HASHES > 1 {
-                return race;
+            // How many places an absent key reads is a choice, unless there is only one. Beyond the
+            // cache, the fewest are the fastest.
+            if present == 1.0 || Ours::HASHES == 1 {
+                with_hashed_floor::<Ours, _>(race, full.0.bits(), Ours::read_all)
+            } else if present == 0.0 && capacity > SMALL {
+                with_hashed_floor::<Ours, _>(race, full.0.bits(), Ours::read_until_clear)
+            } else {
+                race
             }
-            with_hashed_floor::<Ours, _>(race, full.0.bits(), Ours::read_all)
         })
     };
     vec![
@@ -289,9 +306,12 @@ fn with_hashed_floor<Ours: Accesses, R: 'static>(
         members(race.items),
     );
     let multipliers = array::from_fn(|at| streams::scatter(at as u64 + 1) | 1);
-    race.floor(floor::table(len, Ours::Unit::default()), move |units| {
-        pass(units, &keys, &multipliers)
-    })
+    // Half of a full filter's bits are set.
+    let (mut units, mut random) = (floor::table(len, Ours::Unit::default()), streams::random(0));
+    for unit in &mut units {
+        *unit.word() = random.next_u64();
+    }
+    race.floor(units, move |units| pass(units, &keys, &multipliers))
 }
 
 fn short_inserts() -> Race {

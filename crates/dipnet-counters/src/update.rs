@@ -10,7 +10,7 @@ use core::borrow::Borrow;
 
 use dipnet_hash::{
     Item,
-    internal::{ReadAhead, is_shorter},
+    internal::{fetch_past, is_shorter},
 };
 
 use crate::table::{Table, ones};
@@ -68,18 +68,17 @@ where
     Q: Item + Eq + ToOwned<Owned = K> + ?Sized,
     T: Borrow<Q>,
 {
-    let mut items = items.into_iter();
+    let items = items.into_iter();
     if is_shorter(&items, ROUND) {
         return items.for_each(|item| add_one(summary, item.borrow(), 1));
     }
     let mut round = [const { None }; ROUND];
     let (mut hashes, mut positions) = ([0; ROUND], [0; ROUND]);
-    let mut read_ahead = ReadAhead::default();
-    let mut fetch_after = |item: &T| {
+    let mut items = items.inspect(|item| {
         if !Q::IS_WORD {
-            read_ahead.follow(<&Q>::addresses(&item.borrow())).fetch();
+            fetch_past::<Q>(item.borrow());
         }
-    };
+    });
     loop {
         let terms = summary.terms();
         let table = summary.table();
@@ -94,7 +93,6 @@ where
         if len == 0 {
             return;
         }
-        round[len - 1].iter().for_each(&mut fetch_after);
         let mut safe = table.guess(&round[..len], &hashes, terms.safe_above, &mut positions);
         let deferred = len - safe.count_ones() as usize;
         if deferred > terms.most_deferred {
@@ -114,11 +112,8 @@ where
             return;
         }
         if deferred > ROUND - ROUND / 16 {
-            for taken in 0..PLAIN_RUN {
+            for _ in 0..PLAIN_RUN {
                 let Some(item) = items.next() else { return };
-                if taken % ROUND == 0 {
-                    fetch_after(&item);
-                }
                 add_one(summary, item.borrow(), 1);
             }
         }

@@ -107,12 +107,15 @@ pub struct BlockedBloom {
 /// Evaluates `$work` with the filter's layout, whose bits for each word are then a constant.
 macro_rules! with_layout {
     ($filter:expr, |$layout:ident| $work:expr) => {
-        with_layout!($filter, $layout, $work, 8 => 1, 16 => 2, 24 => 3, _ => 4)
+        with_layout!($filter.hashes, $filter.multipliers, |$layout| $work)
     };
-    ($filter:expr, $layout:ident, $work:expr, $($hashes:pat => $per_word:literal),+) => {
-        match $filter.hashes {
-            $($hashes => {
-                let $layout = $filter.layout::<$per_word>();
+    ($hashes:expr, $multipliers:expr, |$layout:ident| $work:expr) => {
+        with_layout!($hashes, $multipliers, $layout, $work, 8 => 1, 16 => 2, 24 => 3, _ => 4)
+    };
+    ($hashes:expr, $multipliers:expr, $layout:ident, $work:expr, $($count:pat => $per_word:literal),+) => {
+        match $hashes {
+            $($count => {
+                let $layout = Line::<$per_word>::new(&$multipliers);
                 $work
             })+
         }
@@ -165,20 +168,19 @@ impl BlockedBloom {
         }
     }
 
+    /// The layout of a filter with eight hashes, which is the one that a kernel serves.
     #[inline(always)]
-    fn layout<const PER_WORD: usize>(&self) -> Line<PER_WORD> {
-        Line(array::from_fn(|round| self.multipliers[round]))
+    fn usual_layout(&self) -> Line<1> {
+        Line::new(&self.multipliers)
     }
 
-    /// The fingerprint of `item` and its block, in a filter that has a `kernel`.
     #[inline(always)]
-    fn locate<T: Item + ?Sized>(&self, item: &T) -> (u64, usize) {
-        let fingerprint = known_public(&self.hasher).fingerprint(item);
-        (
-            fingerprint,
-            self.layout::<1>()
-                .index(fingerprint, self.array.lines().len()),
-        )
+    fn usual(&self) -> Option<Usual> {
+        self.kernel.map(|kernel| Usual {
+            kernel,
+            hasher: self.hasher,
+            layout: self.usual_layout(),
+        })
     }
 
     /// The kernel, where a batch is faster by it than by the queue. The queue computes blocks on
@@ -200,16 +202,13 @@ impl BlockedBloom {
 
     /// Adds `item`, and returns true if [`contains`](Self::contains) would not have found it. So
     /// true means certainly new, and a new item gives false at the false-positive rate.
-    #[inline]
+    #[inline(always)]
     pub fn insert<T: Item + ?Sized>(&mut self, item: &T) -> bool {
-        let Some(kernel) = self.kernel else {
-            return self.insert_out_of_line(self.hasher.fingerprint(item));
+        let Some(usual) = self.usual() else {
+            let shape = (self.hasher, self.hashes, self.multipliers);
+            return insert_out_of_line(shape, self.array.lines_mut(), item);
         };
-        let (fingerprint, index) = self.locate(item);
-        let line = &mut self.array.lines_mut()[index];
-        let was_found = kernel.has(line, fingerprint);
-        kernel.set(line, fingerprint);
-        !was_found
+        usual.insert(self.array.lines_mut(), item)
     }
 
     /// Out of line, so that a short batch does not pay for this one's buffers on the stack.
@@ -228,7 +227,7 @@ impl BlockedBloom {
     }
 
     fn insert_all(&mut self, kernel: LineKernel, backend: Backend, batch: Unmixed<'_>) {
-        let (layout, lines) = (self.layout::<1>(), self.array.lines_mut());
+        let (layout, lines) = (self.usual_layout(), self.array.lines_mut());
         backend.run(
             #[inline(always)]
             move || {
@@ -245,26 +244,15 @@ impl BlockedBloom {
         );
     }
 
-    #[cold]
-    #[inline(never)]
-    fn insert_out_of_line(&mut self, fingerprint: u64) -> bool {
-        with_layout!(self, |layout| blocks::insert(
-            layout,
-            &mut self.array,
-            fingerprint
-        ))
-    }
-
     /// True for every item that was inserted, and for others at the
     /// [`false_positive_rate`](Self::false_positive_rate).
-    #[inline]
+    #[inline(always)]
     #[must_use]
     pub fn contains<T: Item + ?Sized>(&self, item: &T) -> bool {
-        let Some(kernel) = self.kernel else {
-            return self.contains_out_of_line(self.hasher.fingerprint(item));
-        };
-        let (fingerprint, index) = self.locate(item);
-        kernel.has(&self.array.lines()[index], fingerprint)
+        match self.usual() {
+            Some(usual) => usual.contains(self.array.lines(), item),
+            None => self.contains_out_of_line(item),
+        }
     }
 
     fn find_all(
@@ -274,7 +262,7 @@ impl BlockedBloom {
         batch: Unmixed<'_>,
         found: &mut Vec<bool>,
     ) {
-        let (layout, lines) = (self.layout::<1>(), self.array.lines());
+        let (layout, lines) = (self.usual_layout(), self.array.lines());
         backend.run(
             #[inline(always)]
             move || {
@@ -294,7 +282,8 @@ impl BlockedBloom {
 
     #[cold]
     #[inline(never)]
-    fn contains_out_of_line(&self, fingerprint: u64) -> bool {
+    fn contains_out_of_line<T: Item + ?Sized>(&self, item: &T) -> bool {
+        let fingerprint = self.hasher.fingerprint(item);
         with_layout!(self, |layout| blocks::contains(
             layout,
             &self.array,
@@ -307,10 +296,15 @@ impl BlockedBloom {
     #[must_use]
     pub fn contains_batch<T: Item>(&self, items: impl IntoIterator<Item = T>) -> Vec<bool> {
         let items = items.into_iter();
-        if self.array.is_short(&items, SHORT) {
-            return items.map(|item| self.contains(&item)).collect();
+        if !self.array.is_short(&items, SHORT) {
+            return self.find_many(items);
         }
-        self.find_many(items)
+        match (self.usual(), self.array.lines()) {
+            (Some(usual), lines) => items
+                .map(move |item| usual.contains(lines, &item))
+                .collect(),
+            (None, _) => items.map(|item| self.contains_out_of_line(&item)).collect(),
+        }
     }
 
     /// Out of line, so that a short batch does not pay for this one's buffers on the stack.
@@ -400,6 +394,49 @@ impl BlockedBloom {
     }
 }
 
+/// The hash functions of a filter that has a `kernel`. A loop keeps this copy in registers.
+#[derive(Clone, Copy)]
+struct Usual {
+    kernel: LineKernel,
+    hasher: Fingerprinter,
+    layout: Line<1>,
+}
+
+impl Usual {
+    #[inline(always)]
+    fn insert<T: Item + ?Sized>(self, lines: &mut [[u8; LINE]], item: &T) -> bool {
+        let fingerprint = known_public(&self.hasher).fingerprint(item);
+        let line = &mut lines[self.layout.index(fingerprint, lines.len())];
+        let was_found = self.kernel.has(line, fingerprint);
+        self.kernel.set(line, fingerprint);
+        !was_found
+    }
+
+    #[inline(always)]
+    fn contains<T: Item + ?Sized>(self, lines: &[[u8; LINE]], item: &T) -> bool {
+        let fingerprint = known_public(&self.hasher).fingerprint(item);
+        let line = &lines[self.layout.index(fingerprint, lines.len())];
+        self.kernel.has(line, fingerprint)
+    }
+}
+
+/// It takes the filter's parts. With a reference to the whole, every caller's loop would read the
+/// fields again for each key, in case this had changed them.
+#[cold]
+#[inline(never)]
+fn insert_out_of_line<T: Item + ?Sized>(
+    (hasher, hashes, multipliers): (Fingerprinter, u32, [u64; MAX_PER_WORD]),
+    lines: &mut [[u8; LINE]],
+    item: &T,
+) -> bool {
+    let fingerprint = hasher.fingerprint(item);
+    with_layout!(hashes, multipliers, |layout| blocks::insert(
+        layout,
+        lines,
+        fingerprint
+    ))
+}
+
 fn check_shape(bits: u64, hashes: u32) -> Result<(), Error> {
     check::range("bits", bits, 1..=MAX_BITS)?;
     match hashes {
@@ -427,6 +464,11 @@ fn shape_for(capacity: u64, rate: f64) -> Result<(u64, u32), Error> {
 struct Line<const PER_WORD: usize>([u64; PER_WORD]);
 
 impl<const PER_WORD: usize> Line<PER_WORD> {
+    #[inline(always)]
+    fn new(multipliers: &[u64; MAX_PER_WORD]) -> Self {
+        Self(array::from_fn(|round| multipliers[round]))
+    }
+
     #[inline(always)]
     fn masks(self, fingerprint: u64) -> [u64; LANES] {
         let mut masks = [0; LANES];
@@ -476,6 +518,7 @@ impl<T: Item + ?Sized> Update<T> for BlockedBloom {
         self.insert(item);
     }
 
+    #[inline]
     fn update_batch<'a>(&mut self, items: impl IntoIterator<Item = &'a T>)
     where
         T: 'a,
@@ -488,10 +531,14 @@ impl<T: Item> Extend<T> for BlockedBloom {
     #[inline]
     fn extend<I: IntoIterator<Item = T>>(&mut self, items: I) {
         let items = items.into_iter();
-        if self.array.is_short(&items, SHORT) {
-            return items.for_each(|item| self.update(&item));
+        if !self.array.is_short(&items, SHORT) {
+            return self.insert_many(items);
         }
-        self.insert_many(items);
+        let Some(usual) = self.usual() else {
+            return items.for_each(|item| self.update(&item));
+        };
+        let lines = self.array.lines_mut();
+        items.for_each(|item| _ = usual.insert(lines, &item));
     }
 }
 

@@ -28,10 +28,9 @@ pub(crate) trait Layout<const N: usize>: Copy {
 #[inline(always)]
 pub(crate) fn insert<const N: usize>(
     layout: impl Layout<N>,
-    array: &mut BitArray,
+    blocks: &mut [[u8; N]],
     hash: u64,
 ) -> bool {
-    let blocks = array.chunks_mut();
     let block = &mut blocks[layout.index(hash, blocks.len())];
     Backend::current().run(
         #[inline(always)]

@@ -136,7 +136,7 @@ impl ParquetBloom {
     #[inline]
     pub fn insert<T: ParquetValue + ?Sized>(&mut self, value: &T) -> bool {
         let had_twin = self.found_twin(value).is_some();
-        blocks::insert(SplitBlock, &mut self.array, value.plain_hash()) && !had_twin
+        blocks::insert(SplitBlock, self.array.chunks_mut(), value.plain_hash()) && !had_twin
     }
 
     /// True for every value that was inserted, and for others at the

@@ -15,7 +15,7 @@ pub use dipnet_core;
 pub use draws::{Draws, DrawsWire, next_seed};
 pub(crate) use random::Purpose;
 pub use random::{Random, table_hasher};
-pub use read_ahead::{Ahead, ReadAhead};
+pub use read_ahead::{Ahead, fetch_past};
 pub use saved_seed::{SavedSeed, check_same_seed};
 
 use crate::Fingerprinter;

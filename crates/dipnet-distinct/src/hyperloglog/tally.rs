@@ -61,12 +61,16 @@ impl Tally {
 
     /// Raises each of `ours` to the same one of `theirs`, and tallies them in the same pass.
     pub(super) fn of_greater(ours: &mut [u8], theirs: &[u8]) -> Self {
-        for (ours, &theirs) in ours.iter_mut().zip(theirs).take(SAMPLE) {
-            *ours = theirs.max(*ours);
-        }
+        let raise = |ours: &mut [u8], theirs: &[u8]| {
+            for (ours, &theirs) in ours.iter_mut().zip(theirs) {
+                *ours = theirs.max(*ours);
+            }
+        };
         if ours.len() < SAMPLE {
+            raise(ours, theirs);
             return Self::of(ours).0;
         }
+        raise(&mut ours[..SAMPLE], &theirs[..SAMPLE]);
         let (suffix_bits, base) = (suffix_bits(ours), base_for(ours));
         let pairs = ours.as_chunks_mut().0.iter_mut().zip(theirs.as_chunks().0);
         let greater = pairs.map(

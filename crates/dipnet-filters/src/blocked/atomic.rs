@@ -140,13 +140,8 @@ impl AtomicBlockedBloom {
     }
 
     #[inline(always)]
-    fn layout<const PER_WORD: usize>(&self) -> Line<PER_WORD> {
-        Line(array::from_fn(|round| self.multipliers[round]))
-    }
-
-    #[inline(always)]
     fn index(&self, fingerprint: u64) -> usize {
-        self.layout::<1>().index(fingerprint, self.blocks.len())
+        Line::<1>::new(&self.multipliers).index(fingerprint, self.blocks.len())
     }
 
     #[inline(always)]
@@ -157,7 +152,7 @@ impl AtomicBlockedBloom {
     #[inline(always)]
     fn masks(&self, fingerprint: u64) -> [u64; LANES] {
         match self.hashes {
-            8 => self.layout::<1>().masks(fingerprint),
+            8 => Line::<1>::new(&self.multipliers).masks(fingerprint),
             _ => self.masks_out_of_line(fingerprint),
         }
     }

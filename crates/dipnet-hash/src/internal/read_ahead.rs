@@ -6,7 +6,7 @@
 use core::ptr;
 
 use super::BATCH;
-use crate::kernel::prefetch_address;
+use crate::{Item, kernel::prefetch_address};
 
 const LINE: usize = 64;
 
@@ -17,15 +17,15 @@ const MAX_SPAN: usize = BATCH * LINE;
 /// answers, so this is three of those.
 const REACH: usize = 3 * BATCH * size_of::<u64>();
 
-/// The [`addresses`](crate::Item::addresses) of the last batch's last item.
+/// The [`addresses`](Item::addresses) of the last batch's last item.
 #[derive(Debug, Default)]
-pub struct ReadAhead([usize; 2]);
+pub(super) struct ReadAhead([usize; 2]);
 
 impl ReadAhead {
     /// Takes those of this batch's last item. Where they have moved forward a little, as in a slice
     /// or the lines of a buffer, later batches are guessed to move as far again.
     #[inline(always)]
-    pub fn follow(&mut self, addresses: [usize; 2]) -> Ahead {
+    pub(super) fn follow(&mut self, addresses: [usize; 2]) -> Ahead {
         let mut runs = [0, 1].map(|at| Run::after(self.0[at], addresses[at]));
         if addresses[1] == addresses[0] {
             runs[1].len = 0;
@@ -85,6 +85,15 @@ impl Run {
             start: now.wrapping_add(REACH.saturating_sub(span)),
             len: if span <= MAX_SPAN { span } else { 0 },
         }
+    }
+}
+
+/// Fetches what lies some way past `item`, for a loop that spends long on each. That hides the wait
+/// where items follow one another in memory, and is harmless elsewhere.
+#[inline(always)]
+pub fn fetch_past<T: Item + ?Sized>(item: &T) {
+    for address in <&T>::addresses(&item) {
+        fetch(address.wrapping_add(REACH));
     }
 }
 

@@ -79,7 +79,7 @@ impl Checksum for Xxh3 {
         };
         let start = part.start.next_multiple_of(BLOCK);
         out.extend_from_slice(&frame[part.start..start]);
-        kernel.sum(&mut self.lanes, &frame[self.summed..start], 0);
+        kernel.sum(&mut self.lanes, &frame[self.summed..start], &KEYS.0);
         self.summed = start + kernel.sum_and_copy(&mut self.lanes, &frame[start..part.end], out);
     }
 
@@ -87,9 +87,17 @@ impl Checksum for Xxh3 {
         let Some(kernel) = Kernel::current().filter(|_| buffer.len() > BLOCK / 2) else {
             return xxh3_64(buffer);
         };
-        kernel.sum(&mut self.lanes, &buffer[self.summed..buffer.len() - 1], 0);
+        kernel.sum(
+            &mut self.lanes,
+            &buffer[self.summed..buffer.len() - 1],
+            &KEYS.0,
+        );
         let last_stripe = &buffer[buffer.len() - STRIPE..];
-        kernel.sum(&mut self.lanes, last_stripe, SECRET.len() - STRIPE - 7);
+        kernel.sum(
+            &mut self.lanes,
+            last_stripe,
+            &[secret(SECRET.len() - STRIPE - 7)],
+        );
         let mut sum = (buffer.len() as u64).wrapping_mul(PRIME64[0]);
         let (lanes, keys) = (
             self.lanes,
@@ -112,7 +120,7 @@ impl Xxh3 {
         };
         let (head, rest) = bytes.split_at(buffer.len().wrapping_neg() % BLOCK);
         buffer.extend_from_slice(head);
-        kernel.sum(&mut self.lanes, &buffer[self.summed..], 0);
+        kernel.sum(&mut self.lanes, &buffer[self.summed..], &KEYS.0);
         self.summed = buffer.len() + kernel.sum_and_copy(&mut self.lanes, rest, buffer);
     }
 }
@@ -122,7 +130,7 @@ type Room<'a> = Option<&'a mut [[MaybeUninit<u8>; STRIPE]]>;
 
 /// A version of `take` that this CPU can run.
 #[derive(Clone, Copy)]
-struct Kernel(unsafe fn(&mut Lanes, &Stripes, usize, Room<'_>));
+struct Kernel(unsafe fn(&mut Lanes, &Stripes, &Stripes, Room<'_>));
 
 impl Kernel {
     fn current() -> Option<Self> {
@@ -135,11 +143,11 @@ impl Kernel {
         }
     }
 
-    /// Sums the whole stripes of `bytes`, which start a block. Those after the last whole block use
-    /// the secret from `offset` on.
-    fn sum(self, lanes: &mut Lanes, bytes: &[u8], offset: usize) {
+    /// Sums the whole stripes of `bytes`, which start a block. Those after the last whole block
+    /// are mixed with `keys`.
+    fn sum(self, lanes: &mut Lanes, bytes: &[u8], keys: &Stripes) {
         // SAFETY: `current` has checked the CPU.
-        unsafe { self.0(lanes, bytes.as_chunks().0, offset, None) };
+        unsafe { self.0(lanes, bytes.as_chunks().0, keys, None) };
     }
 
     /// Appends `bytes` to `out`, and sums all their blocks but the last. Gives the bytes summed.
@@ -149,7 +157,7 @@ impl Kernel {
         let room = out.spare_capacity_mut()[..blocks.len()].as_chunks_mut().0;
         // SAFETY: `current` has checked the CPU. `take` writes all of `room`, which `out` then gains.
         unsafe {
-            self.0(lanes, blocks.as_chunks().0, 0, Some(room));
+            self.0(lanes, blocks.as_chunks().0, &[], Some(room));
             out.set_len(out.len() + blocks.len());
         }
         out.extend_from_slice(last);
@@ -159,7 +167,7 @@ impl Kernel {
 
 #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
 super::widths::at_both_widths! {
-    pub(super) fn take(lanes: &mut Lanes, stripes: &Stripes, offset: usize, room: Room<'_>) {
+    pub(super) fn take(lanes: &mut Lanes, stripes: &Stripes, rest_keys: &Stripes, room: Room<'_>) {
         let mut sums = *lanes;
         let (blocks, rest) = stripes.as_chunks::<{ BLOCK / STRIPE }>();
         let keys: Lanes = bytemuck::cast(secret(SECRET.len() - STRIPE));
@@ -169,7 +177,7 @@ super::widths::at_both_widths! {
         if let Some(room) = room {
             assert!(rest.is_empty() && room.len() == stripes.len());
             for (block, room) in blocks.iter().zip(room.as_chunks_mut::<{ BLOCK / STRIPE }>().0) {
-                sums = scrambled(with_stripes(sums, block, 0, |at, stripe| {
+                sums = scrambled(with_stripes(sums, block, &KEYS.0, |at, stripe| {
                     let room = room[at].as_mut_ptr().cast::<Vector>();
                     for (at, vector) in stripe.into_iter().enumerate() {
                         // SAFETY: the vectors of a stripe fill its room.
@@ -179,16 +187,16 @@ super::widths::at_both_widths! {
             }
         } else {
             for block in blocks {
-                sums = scrambled(with_stripes(sums, block, 0, |_, _| ()));
+                sums = scrambled(with_stripes(sums, block, &KEYS.0, |_, _| ()));
             }
         }
-        *lanes = with_stripes(sums, rest, offset, |_, _| ());
+        *lanes = with_stripes(sums, rest, rest_keys, |_, _| ());
     }
 
     fn with_stripes(
         lanes: Lanes,
         stripes: &Stripes,
-        offset: usize,
+        keys: &Stripes,
         mut visit: impl FnMut(usize, [Vector; STRIPE / size_of::<Vector>()]),
     ) -> Lanes {
         type Vectors = [Vector; STRIPE / size_of::<Vector>()];
@@ -196,7 +204,7 @@ super::widths::at_both_widths! {
         let (mut products, mut sums): (Vectors, Vectors) = (bytemuck::cast(lanes), bytemuck::Zeroable::zeroed());
         for (number, &stripe) in stripes.iter().enumerate() {
             let words: Vectors = bytemuck::cast(stripe);
-            let keys: Vectors = bytemuck::cast(secret(offset + 8 * number));
+            let keys: Vectors = bytemuck::cast(keys[number]);
             visit(number, words);
             for at in 0..words.len() {
                 let keyed = xor(words[at], keys[at]);
@@ -209,9 +217,27 @@ super::widths::at_both_widths! {
 }
 
 #[inline(always)]
-fn secret(offset: usize) -> [u8; STRIPE] {
-    *SECRET[offset..].first_chunk().expect("within the secret")
+const fn secret(offset: usize) -> [u8; STRIPE] {
+    *SECRET
+        .split_at(offset)
+        .1
+        .first_chunk()
+        .expect("within the secret")
 }
+
+/// The part of the secret for each stripe of a block. In the secret itself nearly all straddle two
+/// cache lines, and so take two reads.
+#[repr(align(64))]
+struct Keys([[u8; STRIPE]; BLOCK / STRIPE]);
+
+static KEYS: Keys = {
+    let (mut keys, mut number) = ([[0; STRIPE]; BLOCK / STRIPE], 0);
+    while number < keys.len() {
+        keys[number] = secret(8 * number);
+        number += 1;
+    }
+    Keys(keys)
+};
 
 #[cfg(test)]
 mod tests {

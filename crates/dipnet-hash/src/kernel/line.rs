@@ -25,13 +25,13 @@ impl LineKernel {
     /// Sets the chosen bits.
     #[inline(always)]
     pub fn set(self, line: &mut [u8; LINE], choices: u64) {
-        imp::set(self.0, line, choices & COUNTS);
+        imp::set(self.0, line, choices);
     }
 
     /// Whether all the chosen bits are set.
     #[inline(always)]
     pub fn has(self, line: &[u8; LINE], choices: u64) -> bool {
-        imp::has(self.0, line, !choices & COUNTS) == Self::FOUND
+        imp::has(self.0, line, choices) == Self::FOUND
     }
 
     /// As `set` for each of `keys`, in the line that `index` gives to it. Call it in `Backend::run`.
@@ -102,35 +102,38 @@ mod imp {
 
     pub(super) const PROOF: Option<Proof> = Some(Proof);
 
+    static MASK: u64 = super::COUNTS;
+
     /// Runs instructions with a word's eight counts in `ymm0` and `ymm1`, amid code that may not
     /// know of AVX. That is slow unless the upper halves of all vector registers are cleared after,
     /// by `vzeroupper`, and so all sixteen are named as changed.
     macro_rules! with_counts {
-        ($counts:expr, [$($instruction:literal),+ $(,)?], $($operands:tt)+) => {
+        ($make_counts:literal, [$($instruction:literal),+ $(,)?], $($operands:tt)+) => {
             asm!(
+                $make_counts,
                 "vmovq xmm0, {counts}",
                 "vpsrlq xmm1, xmm0, 32",
                 "vpmovzxbq ymm0, xmm0",
                 "vpmovzxbq ymm1, xmm1",
                 $($instruction,)+
                 "vzeroupper",
-                counts = in(reg) $counts,
+                mask = sym MASK,
                 $($operands)+
                 out("xmm0") _, out("xmm1") _, out("xmm2") _, out("xmm3") _,
                 out("xmm4") _, out("xmm5") _, out("xmm6") _, out("xmm7") _,
                 out("xmm8") _, out("xmm9") _, out("xmm10") _, out("xmm11") _,
                 out("xmm12") _, out("xmm13") _, out("xmm14") _, out("xmm15") _,
-                options(nostack, preserves_flags),
+                options(nostack),
             )
         };
     }
 
     #[inline(always)]
-    pub(super) fn set(_: Proof, line: &mut [u8; LINE], counts: u64) {
+    pub(super) fn set(_: Proof, line: &mut [u8; LINE], choices: u64) {
         // SAFETY: the CPU has AVX2. This reads the constant, and reads and writes the line.
         unsafe {
             with_counts!(
-                counts,
+                "and {counts}, [rip + {mask}]",
                 [
                     "vpbroadcastq ymm2, qword ptr [{one}]",
                     "vpsllvq ymm0, ymm2, ymm0",
@@ -142,17 +145,18 @@ mod imp {
                 ],
                 one = in(reg) &1_u64,
                 line = in(reg) line,
+                counts = inout(reg) choices => _,
             );
         }
     }
 
     #[inline(always)]
-    pub(super) fn has(_: Proof, line: &[u8; LINE], counts: u64) -> u8 {
+    pub(super) fn has(_: Proof, line: &[u8; LINE], choices: u64) -> u8 {
         let tops: u32;
         // SAFETY: the CPU has AVX2. This only reads the line.
         unsafe {
             with_counts!(
-                counts,
+                "andn {counts}, {counts}, [rip + {mask}]",
                 [
                     "vmovdqu ymm2, [{line}]",
                     "vmovdqu ymm3, [{line} + 32]",
@@ -162,6 +166,7 @@ mod imp {
                     "vmovmskpd {tops:e}, ymm0",
                 ],
                 line = in(reg) line,
+                counts = inout(reg) choices => _,
                 tops = lateout(reg) tops,
                 options(pure, readonly),
             );
