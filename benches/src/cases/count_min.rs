@@ -53,7 +53,7 @@ pub(super) fn cases() -> Vec<Case> {
         "2048x5/zipf-text",
         (2048, 5),
         workloads::zipf_text,
-        [2.5, 1.0],
+        [4.0, 1.0],
         Some(6.0),
     ));
     cases.push(Case::new("count-min/2048x5/zipf/query", 1.0, || {

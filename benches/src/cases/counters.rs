@@ -65,7 +65,7 @@ fn updates<K: Item + Hash + Ord + Clone + Debug>(
     let mut cases = Vec::new();
     cases.extend(batch_and_single(
         name("misra-gries"),
-        (1.5, 4.0),
+        (if K::IS_WORD { 1.5 } else { 2.5 }, 4.0),
         misra_gries::<K>,
         keys,
     ));

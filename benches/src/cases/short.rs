@@ -16,7 +16,7 @@ use dipnet::{
 
 use crate::{Case, Race, workloads};
 
-const LENGTHS: [usize; 5] = [8, 16, 32, 64, 128];
+const LENGTHS: [usize; 6] = [8, 16, 32, 64, 128, 256];
 const KEYS: usize = 1 << 15;
 const CAPACITY: u64 = 100_000;
 const RATE: f64 = 0.01;

@@ -259,12 +259,12 @@ impl<K> Table<K> {
         Q: ToOwned<Owned = K> + ?Sized,
     {
         let counter = &mut self.counters[at];
-        // One admission in 64 lets go of the evicted key's allocation. Otherwise every slot would in
+        // One admission in 32 lets go of the evicted key's allocation. Otherwise every slot would in
         // time hold room for the stream's longest key. One multiplication would not scatter them: a
         // slot's turns can come at even steps of the total.
         const ODD: u64 = 0x9e37_79b9_7f4a_7c15;
         let scattered = (self.total ^ at as u64).wrapping_mul(ODD);
-        if needs_drop::<K>() && (scattered ^ scattered >> 32).wrapping_mul(ODD) >> 58 == 0 {
+        if needs_drop::<K>() && (scattered ^ scattered >> 32).wrapping_mul(ODD) >> 59 == 0 {
             counter.key = item.to_owned();
         } else {
             item.clone_into(&mut counter.key);

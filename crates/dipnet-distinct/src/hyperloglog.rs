@@ -320,6 +320,7 @@ impl<T: Item + ?Sized> Update<T> for HyperLogLog {
         self.insert(self.hasher.fingerprint(item));
     }
 
+    #[inline]
     fn update_batch<'a>(&mut self, items: impl IntoIterator<Item = &'a T>)
     where
         T: 'a,
@@ -329,12 +330,14 @@ impl<T: Item + ?Sized> Update<T> for HyperLogLog {
 }
 
 impl<T: Item> Extend<T> for HyperLogLog {
+    #[inline]
     fn extend<I: IntoIterator<Item = T>>(&mut self, items: I) {
-        let (backend, items) = (Backend::current(), items.into_iter());
-        if is_shorter(&items, SIEVE) || !(T::IS_WORD && backend.has_wide_vectors()) {
+        let items = items.into_iter();
+        if is_shorter(&items, SIEVE) || !(T::IS_WORD && Backend::current().has_wide_vectors()) {
             // Hashing one by one is then most of the work, and a buffer would only add to it.
             return items.for_each(|item| self.update(&item));
         }
+        let backend = Backend::current();
         for_each_unmixed(
             self.hasher,
             backend,

@@ -257,6 +257,7 @@ impl<T: Item + ?Sized> Update<T> for Kmv {
         self.least.insert(self.hasher.fingerprint(item));
     }
 
+    #[inline]
     fn update_batch<'a>(&mut self, items: impl IntoIterator<Item = &'a T>)
     where
         T: 'a,
@@ -266,6 +267,7 @@ impl<T: Item + ?Sized> Update<T> for Kmv {
 }
 
 impl<T: Item> Extend<T> for Kmv {
+    #[inline]
     fn extend<I: IntoIterator<Item = T>>(&mut self, items: I) {
         let items = items.into_iter();
         if !T::IS_WORD || is_shorter(&items, 24) {

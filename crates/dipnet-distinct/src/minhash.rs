@@ -184,6 +184,7 @@ impl<T: Item + ?Sized> Update<T> for MinHash {
         self.signature.insert(self.hasher.fingerprint(item));
     }
 
+    #[inline]
     fn update_batch<'a>(&mut self, items: impl IntoIterator<Item = &'a T>)
     where
         T: 'a,
@@ -193,6 +194,7 @@ impl<T: Item + ?Sized> Update<T> for MinHash {
 }
 
 impl<T: Item> Extend<T> for MinHash {
+    #[inline]
     fn extend<I: IntoIterator<Item = T>>(&mut self, items: I) {
         let items = items.into_iter();
         if self.signature.is_settled() && is_shorter(&items, 128) {

@@ -179,6 +179,7 @@ impl<T: Item + ?Sized> Update<T> for Bloom {
         self.insert(item);
     }
 
+    #[inline]
     fn update_batch<'a>(&mut self, items: impl IntoIterator<Item = &'a T>)
     where
         T: 'a,
@@ -188,6 +189,7 @@ impl<T: Item + ?Sized> Update<T> for Bloom {
 }
 
 impl<T: Item> Extend<T> for Bloom {
+    #[inline]
     fn extend<I: IntoIterator<Item = T>>(&mut self, items: I) {
         self.0.extend(items);
     }

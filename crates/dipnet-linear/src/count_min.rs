@@ -239,6 +239,7 @@ impl<T: Item + ?Sized> Update<T> for CountMin {
         self.update_weighted(item, 1);
     }
 
+    #[inline]
     fn update_batch<'a>(&mut self, items: impl IntoIterator<Item = &'a T>)
     where
         T: 'a,
@@ -261,6 +262,7 @@ impl<T: Item + ?Sized> UpdateWeighted<T> for CountMin {
 }
 
 impl<T: Item> Extend<T> for CountMin {
+    #[inline]
     fn extend<I: IntoIterator<Item = T>>(&mut self, items: I) {
         let items = items.into_iter();
         if is_shorter(&items, 16) {

@@ -469,6 +469,7 @@ impl Update<f64> for DdSketch {
         self.update_weighted(value, 1);
     }
 
+    #[inline]
     fn update_batch<'a>(&mut self, values: impl IntoIterator<Item = &'a f64>) {
         self.extend(values.into_iter().copied());
     }
@@ -492,6 +493,7 @@ impl UpdateWeighted<f64> for DdSketch {
 }
 
 impl Extend<f64> for DdSketch {
+    #[inline]
     fn extend<I: IntoIterator<Item = f64>>(&mut self, values: I) {
         let mut values = values.into_iter();
         if is_shorter(&values, 32) {

@@ -461,6 +461,7 @@ impl<T: PartialOrd + Clone, Q: ToOwned<Owned = T> + ?Sized> Update<Q> for Kll<T>
         self.take(item.to_owned());
     }
 
+    #[inline]
     fn update_batch<'a>(&mut self, items: impl IntoIterator<Item = &'a Q>)
     where
         Q: 'a,
@@ -470,6 +471,7 @@ impl<T: PartialOrd + Clone, Q: ToOwned<Owned = T> + ?Sized> Update<Q> for Kll<T>
 }
 
 impl<T: PartialOrd + Clone> Extend<T> for Kll<T> {
+    #[inline]
     fn extend<I: IntoIterator<Item = T>>(&mut self, items: I) {
         items.into_iter().for_each(|item| self.take(item));
     }

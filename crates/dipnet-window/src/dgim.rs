@@ -211,6 +211,7 @@ impl Update<bool> for Dgim {
         self.update_at(self.clock.next(), bit);
     }
 
+    #[inline]
     fn update_batch<'a>(&mut self, bits: impl IntoIterator<Item = &'a bool>) {
         self.extend(bits.into_iter().copied());
     }
@@ -227,6 +228,7 @@ impl UpdateWeighted<bool> for Dgim {
 }
 
 impl Extend<bool> for Dgim {
+    #[inline]
     fn extend<I: IntoIterator<Item = bool>>(&mut self, bits: I) {
         let bits = bits.into_iter();
         if is_shorter(&bits, 128) {

@@ -18,6 +18,7 @@ pub(crate) use debug_by_accessors;
 macro_rules! extends_by_update {
     ($summary:ty, $item:ty $(, where $parameter:ident: $($bounds:tt)+)?) => {
         impl$(<$parameter: $($bounds)+>)? Extend<$item> for $summary {
+            #[inline]
             fn extend<I: IntoIterator<Item = $item>>(&mut self, items: I) {
                 for item in items {
                     dipnet_core::Update::<$item>::update(self, &item);
@@ -92,6 +93,7 @@ macro_rules! takes_hashed_items {
                 self.update_at(self.clock.next(), item);
             }
 
+            #[inline]
             fn update_batch<'a>(&mut self, items: impl IntoIterator<Item = &'a T>)
             where
                 T: 'a,
@@ -101,6 +103,7 @@ macro_rules! takes_hashed_items {
         }
 
         impl<T: dipnet_hash::Item> Extend<T> for $summary {
+            #[inline]
             fn extend<I: IntoIterator<Item = T>>(&mut self, items: I) {
                 use dipnet_hash::internal::{Backend, for_each_batch, is_shorter};
 

@@ -328,12 +328,13 @@ impl<T: ?Sized, S: Merge + Fresh + Update<T>> Update<T> for Sliding<S> {
         self.update_at(self.clock.next(), item);
     }
 
+    #[inline]
     fn update_batch<'a>(&mut self, items: impl IntoIterator<Item = &'a T>)
     where
         T: 'a,
     {
         let items = items.into_iter();
-        if is_shorter(&items, 64) {
+        if is_shorter(&items, 256) {
             return items.for_each(|item| self.update(item));
         }
         self.take_by_pane(items, |pane, items| pane.update_batch(items));
@@ -350,6 +351,7 @@ impl<T: ?Sized, S: Merge + Fresh + UpdateWeighted<T>> UpdateWeighted<T> for Slid
 }
 
 impl<T, S: Merge + Fresh + Extend<T>> Extend<T> for Sliding<S> {
+    #[inline]
     fn extend<I: IntoIterator<Item = T>>(&mut self, items: I) {
         self.take_by_pane(items.into_iter(), |pane, items| pane.extend(items));
     }

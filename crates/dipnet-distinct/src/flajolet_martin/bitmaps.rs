@@ -237,6 +237,7 @@ impl<T: Item + ?Sized> Update<T> for FlajoletMartin {
         insert(&mut self.bitmaps, self.hasher.fingerprint(item));
     }
 
+    #[inline]
     fn update_batch<'a>(&mut self, items: impl IntoIterator<Item = &'a T>)
     where
         T: 'a,
@@ -246,6 +247,7 @@ impl<T: Item + ?Sized> Update<T> for FlajoletMartin {
 }
 
 impl<T: Item> Extend<T> for FlajoletMartin {
+    #[inline]
     fn extend<I: IntoIterator<Item = T>>(&mut self, items: I) {
         let items = items.into_iter();
         if is_shorter(&items, 32) {

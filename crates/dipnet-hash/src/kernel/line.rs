@@ -95,18 +95,16 @@ mod imp {
 
     use bytemuck::cast;
 
-    use super::LINE;
+    use super::{COUNTS, LINE};
 
     #[derive(Clone, Copy, Debug)]
     pub(super) struct Proof;
 
     pub(super) const PROOF: Option<Proof> = Some(Proof);
 
-    static MASK: u64 = super::COUNTS;
-
-    /// Runs instructions with a word's eight counts in `ymm0` and `ymm1`, amid code that may not
-    /// know of AVX. That is slow unless the upper halves of all vector registers are cleared after,
-    /// by `vzeroupper`, and so all sixteen are named as changed.
+    /// Turns a key's choices into counts by one instruction, and runs the others with the eight counts
+    /// in `ymm0` and `ymm1`, amid code that may not know of AVX. That is slow unless `vzeroupper` then
+    /// clears the upper halves of all vector registers, and so all sixteen are named as changed.
     macro_rules! with_counts {
         ($make_counts:literal, [$($instruction:literal),+ $(,)?], $($operands:tt)+) => {
             asm!(
@@ -117,7 +115,7 @@ mod imp {
                 "vpmovzxbq ymm1, xmm1",
                 $($instruction,)+
                 "vzeroupper",
-                mask = sym MASK,
+                mask = in(reg) COUNTS,
                 $($operands)+
                 out("xmm0") _, out("xmm1") _, out("xmm2") _, out("xmm3") _,
                 out("xmm4") _, out("xmm5") _, out("xmm6") _, out("xmm7") _,
@@ -133,7 +131,7 @@ mod imp {
         // SAFETY: the CPU has AVX2. This reads the constant, and reads and writes the line.
         unsafe {
             with_counts!(
-                "and {counts}, [rip + {mask}]",
+                "and {counts}, {mask}",
                 [
                     "vpbroadcastq ymm2, qword ptr [{one}]",
                     "vpsllvq ymm0, ymm2, ymm0",
@@ -153,10 +151,10 @@ mod imp {
     #[inline(always)]
     pub(super) fn has(_: Proof, line: &[u8; LINE], choices: u64) -> u8 {
         let tops: u32;
-        // SAFETY: the CPU has AVX2. This only reads the line.
+        // SAFETY: the CPU has AVX2, and that back end includes BMI1. This only reads the line.
         unsafe {
             with_counts!(
-                "andn {counts}, {counts}, [rip + {mask}]",
+                "andn {counts}, {counts}, {mask}",
                 [
                     "vmovdqu ymm2, [{line}]",
                     "vmovdqu ymm3, [{line} + 32]",
