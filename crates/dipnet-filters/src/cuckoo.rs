@@ -220,7 +220,7 @@ impl Cuckoo {
 
     /// True for every item that the filter holds, and for others at the
     /// [`false_positive_rate`](Self::false_positive_rate).
-    #[inline]
+    #[inline(always)]
     #[must_use]
     pub fn contains<T: Item + ?Sized>(&self, item: &T) -> bool {
         let (fingerprint, bytes) = (self.hasher.fingerprint(item), self.array.bytes());

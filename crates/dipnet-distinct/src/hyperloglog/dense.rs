@@ -203,6 +203,8 @@ impl Registers {
                     batch.mixed()
                 } else if backend.multiplies_words() {
                     let fingerprints = batch.mixed();
+                    // The compiler unrolls a group of sixteen whole, and not a longer one.
+                    let (old, _) = old.as_flattened_mut().as_chunks_mut::<16>();
                     for (old, group) in old.iter_mut().zip(fingerprints.as_chunks().0) {
                         look_up_by_top_bits(ranks, group, old);
                     }

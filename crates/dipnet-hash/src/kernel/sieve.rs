@@ -34,10 +34,10 @@ pub fn have_trailing_zeros(backend: Backend, keys: &[u64; 64], zeros: &[u8; 64])
         }
         #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
         // SAFETY: this level includes AVX2.
-        Level::Avx2 => unsafe { x86::by_halves(keys, zeros) },
+        Level::Avx2 => unsafe { x86::by_eight(keys, zeros) },
         #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
         // SAFETY: this level includes AVX-512F.
-        Level::Avx512 => unsafe { x86::by_eight(keys, zeros) },
+        Level::Avx512 => unsafe { x86::by_sixteen(keys, zeros) },
     }
 }
 
@@ -49,7 +49,7 @@ mod x86 {
 
     #[inline]
     #[target_feature(enable = "avx2")]
-    pub(super) fn by_halves(keys: &[u64; 64], zeros: &[u8; 64]) -> u64 {
+    pub(super) fn by_eight(keys: &[u64; 64], zeros: &[u8; 64]) -> u64 {
         let mut mask = 0;
         let eights = keys.as_chunks::<8>().0.iter().zip(zeros.as_chunks::<8>().0);
         for (turn, (&keys, &zeros)) in eights.enumerate() {
@@ -68,17 +68,23 @@ mod x86 {
 
     #[inline]
     #[target_feature(enable = "avx512f")]
-    pub(super) fn by_eight(keys: &[u64; 64], zeros: &[u8; 64]) -> u64 {
-        let mut masks = [0; 8];
-        let eights = keys.as_chunks::<8>().0.iter().zip(zeros.as_chunks::<8>().0);
-        for (mask, (&keys, &zeros)) in masks.iter_mut().zip(eights) {
-            let zeros = _mm512_cvtepu8_epi64(_mm_cvtsi64_si128(cast(zeros)));
-            let zeros = _mm512_min_epu64(zeros, _mm512_set1_epi64(63));
-            let high = _mm512_sllv_epi64(_mm512_set1_epi64(-1), zeros);
-            let low = _mm512_andnot_si512(high, cast(keys));
-            *mask = _mm512_testn_epi64_mask(low, low);
+    pub(super) fn by_sixteen(keys: &[u64; 64], zeros: &[u8; 64]) -> u64 {
+        let low_halves =
+            _mm512_setr_epi32(0, 2, 4, 6, 8, 10, 12, 14, 16, 18, 20, 22, 24, 26, 28, 30);
+        let mut mask = 0;
+        let sixteens = keys
+            .as_chunks::<16>()
+            .0
+            .iter()
+            .zip(zeros.as_chunks::<16>().0);
+        for (turn, (&keys, &zeros)) in sixteens.enumerate() {
+            let [first, second]: [__m512i; 2] = cast(keys);
+            let halves = _mm512_permutex2var_epi32(first, low_halves, second);
+            let zeros = _mm512_min_epu32(_mm512_cvtepu8_epi32(cast(zeros)), _mm512_set1_epi32(31));
+            let low = _mm512_andnot_si512(_mm512_sllv_epi32(_mm512_set1_epi32(-1), zeros), halves);
+            mask |= u64::from(_mm512_testn_epi32_mask(low, low)) << (16 * turn);
         }
-        u64::from_le_bytes(masks)
+        mask
     }
 }
 
