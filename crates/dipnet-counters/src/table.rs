@@ -177,7 +177,7 @@ impl<K> Table<K> {
         *upper = upper.saturating_add(1);
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn frequency<Q: Item + Eq + ?Sized>(&self, item: &Q, end: End) -> Estimate<u64>
     where
         K: Borrow<Q>,
