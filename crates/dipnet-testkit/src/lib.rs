@@ -55,4 +55,8 @@ mod manual {
     mod readme {}
     #[doc = include_str!("../../../docs/queries.md")]
     mod queries {}
+    #[doc = include_str!("../../../docs/choosing.md")]
+    mod choosing {}
+    #[doc = include_str!("../../../docs/format.md")]
+    mod format {}
 }

@@ -4,7 +4,7 @@ use std::io;
 
 use dipnet_query::{Column, Number, Value};
 
-use super::{bounds_in, escape, headings, json, tsv};
+use super::{bounds_in, escape, json, tsv};
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Csv {
@@ -14,8 +14,8 @@ pub(super) struct Csv {
 }
 
 impl Csv {
-    pub(super) fn heading(self, out: &mut Vec<u8>, columns: &[Column], bounds: bool) {
-        for name in headings(columns, bounds) {
+    pub(super) fn heading(self, out: &mut Vec<u8>, names: &[String]) {
+        for name in names {
             self.text(out, name.as_bytes());
             out.push(b',');
         }

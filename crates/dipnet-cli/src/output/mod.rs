@@ -6,6 +6,7 @@ mod csv;
 mod escape;
 mod flags;
 mod json;
+mod names;
 mod pivot;
 mod pointer;
 mod printer;

@@ -6,9 +6,10 @@ use dipnet_query::{Column, Executor, Number, Sink, Value};
 use jiff::Timestamp;
 
 use super::csv::Csv;
+use super::names::all_different;
 use super::pivot::Pivot;
 use super::table::Table;
-use super::{Form, Style, cards, escape, json, readable, screen, strict_json, tsv};
+use super::{Form, Style, cards, escape, headings, json, readable, screen, strict_json, tsv};
 
 /// Prints what an executor gives its [`Sink`]. Nothing is sure to be out before [`Self::flush`].
 pub(super) struct Printer {
@@ -113,11 +114,14 @@ impl Printer {
         if self.columns.is_empty() || self.prints_table() || self.style.is_json() {
             return;
         }
+        let names = Vec::from_iter(headings(&self.columns, self.style.bounds));
         if let Some(csv) = self.csv() {
-            csv.heading(&mut self.buffer, &self.columns, self.style.bounds);
+            csv.heading(&mut self.buffer, &all_different(names));
         } else if always || self.style.header {
             tsv::label(&mut self.buffer, self.label.as_deref());
-            tsv::heading(&mut self.buffer, &self.columns, self.style.bounds);
+            // A query's own header is as its author wrote it.
+            let names = if always { names } else { all_different(names) };
+            tsv::heading(&mut self.buffer, &names);
         }
     }
 

@@ -12,6 +12,7 @@ use std::sync::Arc;
 use dipnet_io::run::RowWriter;
 use dipnet_query::{Column, Executor, Role, Sink, Value};
 
+use super::names::unique;
 use super::{bounds_of, escape, screen, tsv};
 
 /// What the samples may take while they wait. They are outside `--memory`.
@@ -66,20 +67,6 @@ fn identifier(name: &str) -> String {
         words.insert(0, "field");
     }
     words.join("_")
-}
-
-/// `wanted`, with a number after it if it is `taken`, alone or with any of the `suffixes`.
-fn unique(wanted: String, taken: &mut HashSet<String>, suffixes: &[&str]) -> String {
-    let mut name = wanted.clone();
-    for number in 2.. {
-        let forms = Vec::from_iter([""].iter().chain(suffixes).map(|end| name.clone() + end));
-        if !forms.iter().any(|form| taken.contains(form)) {
-            taken.extend(forms);
-            break;
-        }
-        name = format!("{wanted}_{number}");
-    }
-    name
 }
 
 /// The samples of one metric.

@@ -6,7 +6,7 @@ use std::io::{self, Write};
 
 use dipnet_query::{Column, Role, Time, Value};
 
-use super::{bounds_in, headings, is_trend};
+use super::{bounds_in, is_trend};
 
 pub(super) fn label(out: &mut Vec<u8>, label: Option<&str>) {
     if let Some(label) = label {
@@ -15,8 +15,8 @@ pub(super) fn label(out: &mut Vec<u8>, label: Option<&str>) {
     }
 }
 
-pub(super) fn heading(out: &mut Vec<u8>, columns: &[Column], bounds: bool) {
-    for name in headings(columns, bounds) {
+pub(super) fn heading(out: &mut Vec<u8>, names: &[String]) {
+    for name in names {
         text(out, name.as_bytes());
         out.push(b'\t');
     }

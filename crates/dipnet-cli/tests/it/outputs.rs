@@ -81,6 +81,22 @@ fn every_command_with_rows_has_the_same_cells_in_csv_as_under_a_header() {
 }
 
 #[test]
+fn a_field_with_the_name_of_another_column_is_numbered() {
+    let input = "count,count_2,low\na,b,c\n";
+    let top = "top --csv -f count,count_2 --by low --bounds";
+    let names = ["count", "count_3", "count_2", "low", "low_2", "high"];
+    assert_eq!(cells(&pipe(&format!("{top} --to csv"), input))[0], names);
+    assert_eq!(pipe(&format!("{top} --header"), input).rows()[0], names);
+
+    let query = "query --csv 'SELECT low, low FROM s'";
+    assert_eq!(
+        cells(&pipe(&format!("{query} --to csv"), input))[0],
+        ["low", "low_2"]
+    );
+    assert_eq!(pipe(query, input).rows()[0], ["low", "low"]);
+}
+
+#[test]
 fn prometheus_gets_valid_names_escaped_labels_and_no_timestamps() {
     let input = b"t,2 x,2-x\n0,\"a\"\"\\\n\",\xff\n61,,\tb\n";
     let ran = pipe(
