@@ -319,6 +319,11 @@ def test_counted_floats_have_one_zero_and_one_nan():
     assert [row.frequency.value for row in summary.top(9)] == [3, 2]
 
 
+def test_nan_among_text_keys_is_called_a_missing_value():
+    with pytest.raises(TypeError, match="None for a missing value"):
+        dipnet.MisraGries.with_capacity(8).update_batch(["a", float("nan")])
+
+
 def test_kll_holds_ints_as_floats_and_never_rounds_them():
     sketch = dipnet.Kll.with_capacity(200)
     sketch.update(2)

@@ -117,8 +117,13 @@ impl KeyType {
             Ok(needed) => needed.name(),
             Err(error) => return error,
         };
+        let advice = match value {
+            // It is what pandas leaves for a missing value in a list or an array.
+            Value::Float(number) if number.is_nan() => "give None for a missing value".into(),
+            _ => format!("one with key_type={needed:?} can"),
+        };
         let message = format!(
-            "this summary's keys are {}, which cannot hold {value}; one with key_type={needed:?} can",
+            "this summary's keys are {}, which cannot hold {value}; {advice}",
             self.name()
         );
         match value.is_int() && (self.is_integer() || self == Self::F64) {
