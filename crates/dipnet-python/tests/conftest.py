@@ -1,7 +1,12 @@
 import os
+import signal
 import sys
 
 import pytest
+
+# A shell starts a background job with Ctrl-C ignored, and the tests of Ctrl-C would then never end.
+if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session")
